@@ -1,0 +1,1 @@
+"""Tunes a hot/cold PID controller by experimenting on the rig."""

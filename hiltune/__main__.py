@@ -1,0 +1,3 @@
+from hiltune.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The maths of one loop: models, tuning rules, the criterion and margins."""

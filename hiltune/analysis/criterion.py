@@ -1,0 +1,120 @@
+"""FR, the paper's score for one step of the set point. Lower is better."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hiltune.analysis.model import Array
+from hiltune.analysis.noise import noise_level, smooth
+
+# The paper measures on chart paper. These fix the chart's scale, and weigh time and peaks.
+STEP_HEIGHT_MM = 35.0
+CHART_WIDTH_MM = 80.0
+TIME_WEIGHT = 1.0
+PEAK_WEIGHT = 3.0
+
+# Smoothing brings the noise down to this share of the band.
+_NOISE_SHARE_OF_BAND = 1 / 6
+
+
+@dataclass(frozen=True)
+class StepTest:
+    """The experiment that scores settings: from `start` to `start + step`, and back."""
+
+    start: float = 25.0
+    step: float = 5.0
+    band: float = 0.2
+    sample_period: float = 10.0
+    max_duration: float = 14400.0
+    legs: Literal["both", "up"] = "both"
+
+    @property
+    def target(self) -> float:
+        return self.start + self.step
+
+
+@dataclass(frozen=True)
+class LegScore:
+    fr: float
+    area: float  # S, °C·s
+    settling_time: float  # T, s
+    peaks: float  # ΣE, °C
+    settled: bool
+    overshoot: float  # °C
+    iae: float  # °C·s, over the whole record
+
+
+def fr_of(
+    area: float, settling_time: float, peaks: float, step: float, max_duration: float
+) -> float:
+    height = STEP_HEIGHT_MM / abs(step)
+    width = CHART_WIDTH_MM / max_duration
+    return (
+        area * height * width + TIME_WEIGHT * settling_time * width + PEAK_WEIGHT * peaks * height
+    )
+
+
+def smoothing_half_width(noise: float, band: float) -> int:
+    """Samples to average on each side, so that noise alone stays inside the band."""
+    width = (noise / (_NOISE_SHARE_OF_BAND * band)) ** 2
+    return max(0, math.ceil((width - 1) / 2))
+
+
+def smoothed_error(time: Array, error: Array, band: float, max_duration: float) -> Array:
+    if len(time) < 2:
+        return error
+    # Past a twentieth of the test, an average would hide real swings.
+    widest = int(max_duration / 40 / max(float(np.median(np.diff(time))), 1e-9))
+    return smooth(error, min(smoothing_half_width(noise_level(error), band), widest))
+
+
+def lobe_peaks(error: Array, step: float, band: float) -> list[float]:
+    """The peak of the first overshoot beyond the band, then of each swing to the other side."""
+    outside = error[np.abs(error) > band] * np.sign(step)
+    if not len(outside):
+        return []
+    lobes = np.split(outside, np.flatnonzero(np.diff(np.sign(outside))) + 1)
+    if lobes[0][0] < 0:
+        lobes = lobes[1:]  # the rise
+    return [float(np.abs(lobe).max()) for lobe in lobes]
+
+
+def score_leg(
+    time: Array, temperature: Array, *, target: float, step: float, band: float, max_duration: float
+) -> LegScore:
+    """Scores a leg whose first sample is the moment of the step. `step` is signed."""
+    time = time - time[0]
+    within = time <= max_duration * (1 + 1e-9)
+    time = time[within]
+    error = smoothed_error(time, temperature[within] - target, band, max_duration)
+    size = np.abs(error)
+    # The margin keeps a reading exactly on the band's edge inside it, whatever its rounding.
+    edge = band + 1e-9
+    outside = np.flatnonzero(size > edge)
+    iae = float(np.trapezoid(size, time))
+    settled = bool(size[-1] <= edge)
+    if not settled:
+        # A record that ends early is taken to stay where it was left.
+        settling_time, area = max_duration, iae + float(size[-1] * (max_duration - time[-1]))
+    elif len(outside):
+        last = outside[-1]
+        beyond = (size[last] - band) / abs(error[last] - error[last + 1])
+        tail = beyond * (time[last + 1] - time[last])
+        settling_time = float(time[last] + tail)
+        area = float(
+            np.trapezoid(size[: last + 1], time[: last + 1]) + tail * (size[last] + band) / 2
+        )
+    else:
+        settling_time = area = 0.0
+    peaks = sum(lobe_peaks(error, step, edge), 0.0)
+    return LegScore(
+        fr=fr_of(area, settling_time, peaks, step, max_duration),
+        area=area,
+        settling_time=settling_time,
+        peaks=peaks,
+        settled=settled,
+        overshoot=max(0.0, float((error * np.sign(step)).max())),
+        iae=iae,
+    )

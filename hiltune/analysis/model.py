@@ -1,0 +1,73 @@
+"""The values that the maths passes around."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """First order plus dead time. On a rig the gain is °C per %, positive for both channels."""
+
+    gain: float
+    time_constant: float
+    dead_time: float
+
+    @property
+    def slope(self) -> float:
+        """The first rate of change after a step, in °C per second per %."""
+        return self.gain / self.time_constant
+
+
+@dataclass(frozen=True)
+class Model:
+    """Both channels of a rig. A heat-only rig has no `cold`."""
+
+    hot: Channel
+    cold: Channel | None = None
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return (self.hot, self.cold) if self.cold else (self.hot,)
+
+    @property
+    def dead_time(self) -> float:
+        """The longer of the channels' dead times."""
+        return max(channel.dead_time for channel in self.channels)
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Model":
+        cold = values.get("cold")
+        return cls(Channel(**values["hot"]), Channel(**cold) if cold else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Samples of a rig. The outputs of a row hold until the next row."""
+
+    time: Array
+    temperature: Array
+    setpoint: Array
+    heat: Array
+    cool: Array
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[float]]) -> "Trace":
+        """From rows of (time, temperature, setpoint, heat, cool)."""
+        return cls(*np.array(rows, dtype=float).reshape(-1, 5).T.copy())
+
+    @classmethod
+    def join(cls, traces: Sequence["Trace"]) -> "Trace":
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(t, name) for t in traces] or [[]]) for name in names))

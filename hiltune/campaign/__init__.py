@@ -1,0 +1,1 @@
+"""The procedure on a rig: experiments, the guard and the runner."""

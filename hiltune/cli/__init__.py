@@ -1,0 +1,26 @@
+"""The command line. Commands import their heavy libraries when they run."""
+
+import sys
+
+import typer
+
+from hiltune.cli.common import print_json
+from hiltune.errors import HiltuneError
+
+app = typer.Typer(
+    help="Tune a hot/cold PID controller by experimenting on the rig over Modbus/TCP.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except HiltuneError as error:
+        print(f"hiltune: {error}", file=sys.stderr)
+        if "--json" in sys.argv:
+            print_json({"error": str(error)})
+        sys.exit(error.exit_status)

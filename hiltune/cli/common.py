@@ -1,0 +1,38 @@
+"""What every command shares: options, the two output streams and the exit status."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+RigArgument = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print one JSON value; all else goes to standard error.")
+]
+DatabaseOption = Annotated[
+    str | None, typer.Option("--db", help="The history: a path or an SQLAlchemy URL.")
+]
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console that prints users' text as it is. Pass `stderr=as_json` for prose."""
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else 160
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_finite(value), indent=2, allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity or NaN, so those become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Profiles, the Modbus link and clocks."""

@@ -1,0 +1,1 @@
+"""The stored campaigns, runs and samples."""

@@ -1,0 +1,1 @@
+"""The model fitted to a rig: simulate, fit, plan."""

@@ -1,0 +1,1 @@
+"""A simulated bath and controller, served over Modbus."""
