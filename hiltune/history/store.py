@@ -1,0 +1,256 @@
+"""Reads and writes the history. Every write is committed before it returns."""
+
+import hashlib
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from sqlalchemy import Connection, Engine, Executable, Row, Table, func, select
+from sqlalchemy.exc import SQLAlchemyError
+
+from hiltune.errors import BadInput, HiltuneError
+from hiltune.history import schema, tables
+from hiltune.history.location import cause_of, engine_for, without_passwords
+from hiltune.settings import NAMES
+
+if TYPE_CHECKING:
+    from hiltune.analysis.model import Trace
+
+Record = dict[str, Any]
+_LARGEST_ID = 2**31 - 1
+
+
+class StoreError(HiltuneError):
+    """The database failed while in use."""
+
+
+class Store:
+    """One database. Threads may share it."""
+
+    def __init__(self, engine: Engine, name: str) -> None:
+        self.name = name
+        self._engine = engine
+        self._sqlite = engine.dialect.name == "sqlite"
+        marks = ", ".join(["?" if self._sqlite else "%s"] * 6)
+        columns = ", ".join(tables.SAMPLE_COLUMNS)
+        self._insert_samples = f"INSERT INTO samples (run_id, {columns}) VALUES ({marks})"
+
+    @classmethod
+    def open(cls, location: str | Path, *, create: bool = True) -> Self:
+        """Opens a path or an SQLAlchemy URL, and migrates it if it is behind."""
+        name = without_passwords(str(location))
+        engine = engine_for(location, create=create)
+        try:
+            schema.prepare(engine, name, create=create)
+        except (SQLAlchemyError, sqlite3.Error) as error:
+            raise BadInput(
+                f"Cannot open the history {name}: {cause_of(error)}. Check that it is"
+                " hiltune's database, and that this user may read and write it."
+            ) from None
+        finally:
+            engine.dispose()  # leaves nothing open if it was refused
+        return cls(engine, name)
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def add_campaign(self, **columns: Any) -> int:
+        return self._add(tables.campaigns, columns)
+
+    def update_campaign(self, campaign_id: int, **columns: Any) -> None:
+        """`details` is merged into what is there, and `ended_at` follows `status`."""
+        if "status" in columns:
+            columns.setdefault("ended_at", None if columns["status"] == "running" else tables.now())
+        self._update(tables.campaigns, campaign_id, columns)
+
+    def add_run(self, campaign_id: int, **columns: Any) -> int:
+        """`settings=` stands for its five columns."""
+        return self._add(tables.runs, {"campaign_id": campaign_id, **columns})
+
+    def update_run(self, run_id: int, **columns: Any) -> None:
+        self._update(tables.runs, run_id, columns)
+
+    def add_hold(self, **columns: Any) -> int:
+        return self._add(tables.holds, columns)
+
+    def update_hold(self, hold_id: int, **columns: Any) -> None:
+        self._update(tables.holds, hold_id, columns)
+
+    def add_samples(self, run_id: int, rows: Iterable[Sequence[float | None]]) -> None:
+        """Rows of (time, temperature, setpoint, heat, cool). NaN is stored as null."""
+        values = [(run_id, *[value if value == value else None for value in row]) for row in rows]
+        if values:
+            with self._writing(flush=False) as connection:
+                connection.exec_driver_sql(self._insert_samples, values)
+
+    def campaign(self, campaign_id: int) -> Record:
+        """A campaign with its numbered `runs` and the `best` of them."""
+        table = tables.campaigns
+        if 0 < campaign_id <= _LARGEST_ID and (found := self._described(table.c.id == campaign_id)):
+            return found[0]
+        raise BadInput(f"{self.name} has no campaign {campaign_id}. `hiltune history` lists them.")
+
+    def campaigns(
+        self,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        limit: int | None = None,
+        **equal: str | None,
+    ) -> list[Record]:
+        """Newest first. Other keywords name columns (rig, method, status, ...); None is any."""
+        columns = tables.campaigns.c
+        tests = [columns[name] == value for name, value in equal.items() if value is not None]
+        if since:
+            tests.append(columns.started_at >= since)
+        if until:
+            tests.append(columns.started_at < until)
+        return self._described(*tests, limit=limit)
+
+    def runs(self, campaign_id: int) -> list[Record]:
+        """All of a campaign's runs, numbered or not, in the order run."""
+        table = tables.runs
+        query = select(table).where(table.c.campaign_id == campaign_id).order_by(table.c.id)
+        return [_record(row) for row in self._rows(query)]
+
+    def samples(self, run_id: int, *, after: float | None = None) -> Sequence[Sequence[Any]]:
+        """Rows as `add_samples` takes them, in order of time."""
+        columns = tables.samples.c
+        query = select(columns[tables.SAMPLE_COLUMNS]).where(columns.run_id == run_id)
+        if after is not None:
+            query = query.where(columns.time > after)
+        return [tuple(row) for row in self._rows(query.order_by(columns.time))]
+
+    def trace(self, run_id: int) -> "Trace":
+        from hiltune.analysis.model import Trace
+
+        return Trace.from_rows(self.samples(run_id))
+
+    def last_hold(self, controller: str) -> Record | None:
+        table = tables.holds
+        query = select(table).where(table.c.controller == controller).order_by(table.c.id.desc())
+        return next(map(_record, self._rows(query.limit(1))), None)
+
+    @contextmanager
+    def claim(self, controller: str) -> Iterator[None]:
+        """Keeps other machines that share a PostgreSQL database off this controller."""
+        if self._sqlite:
+            yield
+            return
+        with self._explaining():
+            connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+        try:
+            with self._explaining():
+                won = connection.scalar(select(func.pg_try_advisory_lock(*_lock_key(controller))))
+            if not won:
+                raise HiltuneError(
+                    f"Another hiltune that shares {self.name} is driving {controller}."
+                    " Stop it, or wait for it to finish."
+                )
+            yield
+        finally:
+            connection.invalidate()  # ending the session frees the lock
+            connection.close()
+
+    def is_claimed(self, controller: str) -> bool:
+        """Whether any process holds `claim(controller)`. Asking takes no lock."""
+        if self._sqlite:
+            return False
+        query = (
+            "SELECT 1 FROM pg_locks JOIN pg_database d ON d.oid = database WHERE granted AND"
+            " locktype = 'advisory' AND datname = current_database() AND classid = %s AND objid = %s"
+        )
+        with self._explaining(), self._engine.connect() as connection:
+            return bool(connection.exec_driver_sql(query, _lock_key(controller)).first())
+
+    def _described(self, *tests: Any, limit: int | None = None) -> list[Record]:
+        table, runs = tables.campaigns, tables.runs
+        chosen = select(table).where(*tests).order_by(table.c.id.desc()).limit(limit)
+        found = {row.id: {**_record(row), "runs": [], "best": None} for row in self._rows(chosen)}
+        numbered = select(runs).where(
+            runs.c.campaign_id.in_(chosen.with_only_columns(table.c.id)), runs.c.number.is_not(None)
+        )
+        for run in map(_record, self._rows(numbered.order_by(runs.c.id))):
+            if campaign := found.get(run["campaign_id"]):
+                campaign["runs"].append(run)
+                if run["id"] == campaign["best_run_id"]:
+                    campaign["best"] = run
+        return list(found.values())
+
+    def _add(self, table: Table, columns: Record) -> int:
+        with self._writing() as connection:
+            result = connection.execute(table.insert().values(_stored(columns)))
+            return int(result.inserted_primary_key_rows[0][0])
+
+    def _update(self, table: Table, row_id: int, columns: Record) -> None:
+        row = table.c.id == row_id
+        with self._writing() as connection:
+            if "details" in columns:
+                before = connection.scalar(select(table.c.details).where(row).with_for_update())
+                columns["details"] = {**(before or {}), **columns["details"]}
+            if not connection.execute(table.update().where(row).values(_stored(columns))).rowcount:
+                raise StoreError(f"Row {row_id} of {table.name} was deleted from {self.name}.")
+
+    def _rows(self, query: Executable) -> Sequence[Row[Any]]:
+        with self._explaining(), self._engine.connect() as connection:
+            return connection.execute(query).all()
+
+    @contextmanager
+    def _writing(self, *, flush: bool = True) -> Iterator[Connection]:
+        """A transaction. Unflushed, it survives a crash but perhaps not a power cut."""
+        with self._explaining(), self._engine.begin() as connection:
+            if self._sqlite:
+                driver: Any = connection.connection.driver_connection
+                driver.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+                driver.execute("BEGIN IMMEDIATE")
+            yield connection
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (SQLAlchemyError, sqlite3.Error) as error:
+            cause = cause_of(error)
+            if "lock" in cause:
+                cure = "Close the program that is holding a write open on it"
+            elif self._sqlite:
+                cure = "Check that its disk has room and that the file is sound and writable"
+            else:
+                cure = "Check that the server is up and has room"
+            raise StoreError(f"The history {self.name} failed: {cause}. {cure}.") from None
+
+
+def _stored(columns: Record) -> Record:
+    values = dict(columns)
+    if settings := values.pop("settings", None):
+        values.update(settings.as_dict())
+    if values.get("rig_file"):
+        values["rig_file"] = without_passwords(values["rig_file"])
+    return values
+
+
+def _record(row: Row[Any]) -> Record:
+    """A row as it appears in JSON: details at the top level, and the settings together."""
+    record = {
+        name: value.isoformat(timespec="seconds") if isinstance(value, datetime) else value
+        for name, value in row._asdict().items()
+    }
+    if NAMES[0] in record:
+        settings = {name: record.pop(name) for name in NAMES}
+        record["settings"] = None if None in settings.values() else settings
+    details = record.pop("details", None) or {}
+    return record | {key: value for key, value in details.items() if key not in record}
+
+
+def _lock_key(controller: str) -> tuple[int, int]:
+    digest = hashlib.sha256(controller.encode()).digest()
+    return int.from_bytes(digest[:4]) >> 1, int.from_bytes(digest[4:8]) >> 1
