@@ -118,14 +118,25 @@ class Store:
 
     def runs(self, campaign_id: int) -> list[Record]:
         """All of a campaign's runs, numbered or not, in the order run."""
+        if not 0 < campaign_id <= _LARGEST_ID:
+            return []
         table = tables.runs
         query = select(table).where(table.c.campaign_id == campaign_id).order_by(table.c.id)
         return [_record(row) for row in self._rows(query)]
 
+    def run(self, campaign_id: int, number: int) -> Record:
+        for run in self.campaign(campaign_id)["runs"]:
+            if run["number"] == number:
+                return dict(run)
+        raise BadInput(
+            f"Campaign {campaign_id} has no run {number}."
+            f" `hiltune history {campaign_id}` lists its runs."
+        )
+
     def samples(self, run_id: int, *, after: float | None = None) -> Sequence[Sequence[Any]]:
         """Rows as `add_samples` takes them, in order of time."""
         columns = tables.samples.c
-        query = select(columns[tables.SAMPLE_COLUMNS]).where(columns.run_id == run_id)
+        query = select(*columns[tables.SAMPLE_COLUMNS]).where(columns.run_id == run_id)
         if after is not None:
             query = query.where(columns.time > after)
         return [tuple(row) for row in self._rows(query.order_by(columns.time))]
@@ -167,7 +178,8 @@ class Store:
             return False
         query = (
             "SELECT 1 FROM pg_locks JOIN pg_database d ON d.oid = database WHERE granted AND"
-            " locktype = 'advisory' AND datname = current_database() AND classid = %s AND objid = %s"
+            " locktype = 'advisory' AND datname = current_database()"
+            " AND classid = %s AND objid = %s"
         )
         with self._explaining(), self._engine.connect() as connection:
             return bool(connection.exec_driver_sql(query, _lock_key(controller)).first())
@@ -175,7 +187,9 @@ class Store:
     def _described(self, *tests: Any, limit: int | None = None) -> list[Record]:
         table, runs = tables.campaigns, tables.runs
         chosen = select(table).where(*tests).order_by(table.c.id.desc()).limit(limit)
-        found = {row.id: {**_record(row), "runs": [], "best": None} for row in self._rows(chosen)}
+        found: dict[int, Record] = {
+            row.id: {**_record(row), "runs": [], "best": None} for row in self._rows(chosen)
+        }
         numbered = select(runs).where(
             runs.c.campaign_id.in_(chosen.with_only_columns(table.c.id)), runs.c.number.is_not(None)
         )
@@ -188,8 +202,8 @@ class Store:
 
     def _add(self, table: Table, columns: Record) -> int:
         with self._writing() as connection:
-            result = connection.execute(table.insert().values(_stored(columns)))
-            return int(result.inserted_primary_key_rows[0][0])
+            insert = table.insert().values(_stored(columns)).returning(table.c.id)
+            return int(connection.execute(insert).scalar_one())
 
     def _update(self, table: Table, row_id: int, columns: Record) -> None:
         row = table.c.id == row_id
@@ -240,7 +254,7 @@ def _stored(columns: Record) -> Record:
 
 def _record(row: Row[Any]) -> Record:
     """A row as it appears in JSON: details at the top level, and the settings together."""
-    record = {
+    record: Record = {
         name: value.isoformat(timespec="seconds") if isinstance(value, datetime) else value
         for name, value in row._asdict().items()
     }

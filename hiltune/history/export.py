@@ -1,0 +1,73 @@
+"""A campaign's runs or samples as flat rows, and those rows as CSV or JSON."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+from hiltune.history.store import Store
+from hiltune.history.tables import SAMPLE_COLUMNS
+from hiltune.settings import NAMES
+
+_RUN_COLUMNS = (
+    *("campaign_id", "rig", "run_id", "number", "kind", "status", *NAMES, "fr", "predicted_fr"),
+    *("overshoot", "settling_time", "iae", "ms", "started", "ended", "reason", "note"),
+)
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows are read as they are used, so a long campaign is never all in memory."""
+
+    columns: tuple[str, ...]
+    rows: Iterable[tuple[Any, ...]]
+
+
+def runs_sheet(store: Store, campaign_id: int) -> Sheet:
+    """The numbered runs, in the order run."""
+    campaign = store.campaign(campaign_id)
+    shared = {"rig": campaign["rig"], "note": campaign["note"]}
+    flat = [
+        run | (run["settings"] or {}) | shared | {"run_id": run["id"]} for run in campaign["runs"]
+    ]
+    return Sheet(_RUN_COLUMNS, [tuple(map(run.get, _RUN_COLUMNS)) for run in flat])
+
+
+def samples_sheet(store: Store, campaign_id: int, number: int | None = None) -> Sheet:
+    """Every sample, identification included, or those of the run with this number."""
+    runs = store.runs(campaign_id) if number is None else [store.run(campaign_id, number)]
+    if not runs:
+        store.campaign(campaign_id)  # says so if there is no such campaign
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for run in runs:
+            for sample in store.samples(run["id"]):
+                yield (run["id"], run["number"], run["kind"], *sample)
+
+    return Sheet(("run_id", "number", "kind", *SAMPLE_COLUMNS), rows())
+
+
+def write_csv(sheet: Sheet, stream: TextIO) -> None:
+    writer = csv.writer(stream)
+    writer.writerow(sheet.columns)
+    writer.writerows(map(_cell, row) for row in sheet.rows)
+
+
+def write_json(sheet: Sheet, stream: TextIO) -> None:
+    """A list of objects, one a line."""
+    stream.write("[")
+    for index, row in enumerate(sheet.rows):
+        values = (None if isinstance(v, float) and not math.isfinite(v) else v for v in row)
+        stream.write(",\n" if index else "\n")
+        stream.write(json.dumps(dict(zip(sheet.columns, values, strict=True))))
+    stream.write("\n]\n")
+
+
+def _cell(value: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
