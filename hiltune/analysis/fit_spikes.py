@@ -1,0 +1,52 @@
+"""Finds readings that the rig cannot have produced."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from hiltune.analysis.model import Array
+from hiltune.analysis.noise import noise_level, resolution
+
+Mask = NDArray[np.bool_]
+
+_FEWEST_ROWS = 12
+
+
+def find_spikes(temperature: Array, predicted: Array | None = None) -> Mask:
+    """Marks readings far from the median of their neighbours.
+
+    Given a model's prediction, it looks at the residual instead. That has no corners to be
+    mistaken for spikes, so the window can be wide enough to catch a burst.
+    """
+    if len(temperature) < _FEWEST_ROWS:
+        return np.zeros(len(temperature), dtype=bool)
+    values = temperature if predicted is None else temperature - predicted
+    half_width = 2 if predicted is None else int(np.clip(len(values) // 20, 2, 30))
+    local = median_filter(values, 2 * half_width + 1, mode="mirror")
+    level = local if predicted is None else predicted
+    swing = float(np.ptp(level))
+    limit = max(
+        6 * noise_level(values),
+        min(2.5 * resolution(temperature), 1.25 * swing),
+        0.02 * swing,
+        1e-9,
+    )
+    if predicted is None:
+        # The median lags a steep stretch at a peak or an end of the record.
+        pace = median_filter(np.abs(np.diff(values, append=values[-2])), 9, mode="mirror")
+        return np.asarray(np.abs(values - local) > np.maximum(limit, 4 * pace))
+    limit = max(limit, 6 * float(np.median(np.abs(values))))
+    return _abrupt(values, np.abs(values - local), limit)
+
+
+def _abrupt(values: Array, distance: Array, limit: float) -> Mask:
+    """Keeps the excursions that begin and end with a jump. A real transient builds up."""
+    far = distance > limit
+    if not far.any():
+        return far
+    edges = np.flatnonzero(np.diff(far, prepend=False, append=False))
+    starts, ends = edges[::2], edges[1::2]
+    jumps = np.concatenate(([np.inf], np.abs(np.diff(values)), [np.inf]))
+    sizes = np.add.reduceat(distance * far, starts) / (ends - starts)
+    far[far] = np.repeat(np.minimum(jumps[starts], jumps[ends]) > 0.4 * sizes, ends - starts)
+    return far
