@@ -1,0 +1,146 @@
+"""What a simulated rig is made of. The defaults are a 10 L bath with a heater and a coil.
+
+Temperatures are °C, times are seconds and outputs are %.
+"""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from plant_sim.faults import Fault
+from plant_sim.table import Table
+
+LayoutName = Literal[
+    "simulator", "watlow-pm-map1", "watlow-pm-map2", "eurotherm-2400", "omega-cn7500"
+]
+Framing = Literal["tcp", "rtu"]
+Mode = Literal["auto", "manual", "off"]
+
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+Size = Annotated[float, Field(ge=0, le=1e9)]
+DeadTime = Annotated[float, Field(ge=0, le=86400)]
+Celsius = Annotated[float, Field(gt=-273.15, le=2000)]
+Exponent = Annotated[float, Field(ge=0.1, le=10)]
+
+_KEYS_OF_MODEL = {
+    "two-channel": ("hot_gain", "hot_time_constant", "cold_gain", "cold_time_constant"),
+    "energy-balance": ("capacity", "power", "loss", "coil", "coolant", "coolant_swing"),
+}
+_SCAN_PERIODS = (1.0, 0.5, 0.2, 0.1)
+
+
+class Plant(Table):
+    model: Literal["two-channel", "energy-balance"] = "two-channel"
+    temperature: Celsius | None = None  # at time 0; the room's unless given
+    hot_dead_time: DeadTime = 240
+    cold_dead_time: DeadTime = 138
+
+    hot_gain: Size = 1.56  # °C per %
+    hot_time_constant: Positive = 6600
+    cold_gain: Size = 2.03
+    cold_time_constant: Positive = 2145
+
+    capacity: Positive = 41900  # J/K
+    power: Size = 1000  # W
+    loss: Positive = 6.35  # W/K to the room
+    coil: Size = 132  # W/K to the coolant, with the valve open
+    coolant: Celsius = 16
+    coolant_swing: Size = 0
+    coolant_period: Positive = 3600
+
+    heater_lag: Size = 0
+    heater_exponent: Exponent = 1
+    mixing_lag: Size = 0
+    second_mass: Size = 0  # its heat capacity over the bath's
+    second_mass_lag: Positive = 600
+    radiation: float = Field(0, ge=0, le=10)  # over the linear loss, near room temperature
+
+    @model_validator(mode="after")
+    def _keys_suit_the_model(self) -> Self:
+        for model, keys in _KEYS_OF_MODEL.items():
+            for key in keys:
+                if model != self.model and getattr(self, key) != Plant.model_fields[key].default:
+                    raise ValueError(f'{key} has no effect unless model = "{model}".')
+        return self
+
+
+class Room(Table):
+    temperature: Celsius = 22
+    drift: float = Field(0, ge=-100, le=100)  # °C an hour
+    drift_limit: Positive = 100  # the drift stops this far from the start
+    swing: float = Field(0, ge=0, le=100)
+    period: Positive = 86400
+
+
+class Valve(Table):
+    cycle: Size = 10  # 0: proportional, not pulsed
+    min_on_time: Size = 0
+    stiction: float = Field(0, ge=0, le=100)
+    exponent: Exponent = 1
+    lag: Size = 0
+
+    @model_validator(mode="after")
+    def _can_open(self) -> Self:
+        if self.min_on_time > self.cycle:
+            raise ValueError("min_on_time is longer than the cycle, so the valve never opens.")
+        return self
+
+
+class Sensor(Table):
+    lag: Size = 0
+    noise: Size = 0  # standard deviation
+    quantisation: Size = 0
+
+
+class Controller(Table):
+    """The controller at time 0, and its law."""
+
+    mode: Mode = "auto"
+    setpoint: Celsius = 25
+    output: float = Field(0, ge=-100, le=100)
+    xp_h: Size = 12
+    xp_c: Size = 8
+    ti: Size = 900
+    td: Size = 0
+    overlap: float = Field(0, ge=-100, le=100)
+
+    span: Positive = 400
+    cooling: bool = True
+    scan_period: float | None = Field(None, ge=0.01, le=60)
+    form: Literal["parallel", "series"] = "parallel"
+    derivative_on: Literal["measurement", "error"] = "measurement"
+    derivative_filter: Positive = 8  # td over the filter's lag
+    setpoint_weight: float = Field(1, ge=0, le=1)
+    anti_windup: Literal["freeze", "clamp", "back-calculation", "none"] = "freeze"
+
+
+class Modbus(Table):
+    layout: LayoutName = "simulator"
+    framing: Framing = "tcp"
+    unit: int = Field(1, ge=0, le=255)
+    temperature_unit: Literal["C", "F"] | None = None  # on the wire; the layout's own unless given
+    decimal_places: int = Field(1, ge=0, le=2)  # Eurotherm only
+    time_unit: Literal["s", "min", "h"] = "s"  # Eurotherm only
+
+
+class SimConfig(Table):
+    seed: int = 0
+    plant: Plant = Plant()
+    room: Room = Room()
+    valve: Valve = Valve()
+    sensor: Sensor = Sensor()
+    controller: Controller = Controller()
+    modbus: Modbus = Modbus()
+    faults: tuple[Fault, ...] = ()
+
+    @property
+    def scan_period(self) -> float:
+        """The time step: unless given, the longest that is small beside the rig's own times."""
+        if self.controller.scan_period:
+            return self.controller.scan_period
+        limits = [self.plant.hot_dead_time / 50]
+        if self.controller.cooling:
+            limits.append(self.plant.cold_dead_time / 50)
+            if self.valve.cycle:
+                limits.append(self.valve.cycle / 5)
+        return next((step for step in _SCAN_PERIODS if step <= min(limits)), _SCAN_PERIODS[-1])

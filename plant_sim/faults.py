@@ -1,0 +1,114 @@
+"""The faults that can be injected, and when each starts and ends."""
+
+from typing import Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from plant_sim.table import Table
+
+RigFault = Literal[
+    "dead-heater",
+    "weak-heater",
+    "heater-stuck-on",
+    "outside-heat",
+    "dead-cooling",
+    "weak-cooling",
+    "swapped-wiring",
+    "probe-out",
+    "broken-sensor",
+    "frozen-reading",
+]
+RegisterFault = Literal[
+    "spike",
+    "front-panel",
+    "ignored-write",
+    "clamped-write",
+    "only-function-6",
+    "only-function-16",
+    "off-by-one",
+    "swapped-words",
+]
+# The request never reaches the controller.
+LostRequest = Literal["outage", "reset", "silence", "gateway-no-path", "gateway-no-response"]
+# The controller obeys, but the client gets no good reply.
+SpoiltReply = Literal[
+    "lost-reply",
+    "late-reply",
+    "short-reply",
+    "truncated-reply",
+    "wrong-id",
+    "wrong-transaction",
+    "wrong-function",
+]
+ConnectionFault = Literal["idle-close", "one-connection"]
+Kind = Literal[RigFault, RegisterFault, LostRequest, SpoiltReply, ConnectionFault]
+
+RIG_FAULTS = frozenset(get_args(RigFault))
+LOST_REQUESTS = frozenset(get_args(LostRequest))
+LINK_FAULTS = LOST_REQUESTS | frozenset(get_args(SpoiltReply))
+
+# For each kind that takes a `value`: its default, and its range.
+_VALUES: dict[str, tuple[float | None, float, float]] = {
+    "weak-heater": (0.1, 0, 1),  # the share of its power that is left
+    "weak-cooling": (0.1, 0, 1),
+    "outside-heat": (50, -1000, 1000),  # % of the heater's power
+    "probe-out": (20, 0, 1e6),  # the probe's lag in air, s
+    "spike": (6, -1e4, 1e4),  # °C
+    "clamped-write": (None, -1e9, 1e9),  # the most that is stored, as on the wire
+    "off-by-one": (1, -1, 1),  # added to each address asked for
+    "late-reply": (3, 0, 3600),  # wall seconds
+    "idle-close": (5, 0, 1e9),  # rig seconds
+}
+
+
+class Panel(Table):
+    """What a person changes on the front panel. Bands are in % of span on every layout."""
+
+    mode: Literal["auto", "manual", "off"] | None = None
+    setpoint: float | None = None
+    output: float | None = Field(None, ge=-100, le=100)
+    xp_h: float | None = Field(None, ge=0)
+    xp_c: float | None = Field(None, ge=0)
+    ti: float | None = Field(None, ge=0)
+    td: float | None = Field(None, ge=0)
+    overlap: float | None = None
+
+
+class Fault(Table):
+    """Starts at once unless told when, and lasts for good unless told how long."""
+
+    kind: Kind
+    at: float | None = Field(None, ge=0)  # rig seconds
+    after_requests: int | None = Field(None, ge=0)
+    duration: float | None = Field(None, gt=0, le=1e7)  # rig seconds
+    count: int | None = Field(None, gt=0)  # requests affected
+    wall_seconds: float | None = Field(None, gt=0)
+    every: float | None = Field(None, ge=0.1)  # rig seconds from one start to the next
+    value: float | None = None
+    point: str | None = None
+    changes: Panel | None = None
+
+    @property
+    def size(self) -> float:
+        """The `value`, or this kind's default."""
+        return self.value if self.value is not None else float(_VALUES[self.kind][0] or 0)
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        kind = self.kind
+        if self.at is not None and self.after_requests is not None:
+            raise ValueError("give at or after_requests, not both.")
+        if (kind == "front-panel") != (self.changes is not None):
+            raise ValueError("front-panel needs changes, such as { ti = 300 }; no other takes it.")
+        if self.point and kind not in ("ignored-write", "clamped-write"):
+            raise ValueError(f"{kind} takes no point.")
+        if self.count and (kind in RIG_FAULTS or kind == "front-panel"):
+            raise ValueError(f"{kind} does not act on requests, so it takes no count.")
+        if kind not in _VALUES:
+            if self.value is not None:
+                raise ValueError(f"{kind} takes no value.")
+            return self
+        default, low, high = _VALUES[kind]
+        if (default is None and self.value is None) or not low <= self.size <= high:
+            raise ValueError(f"{kind} needs a value from {low:g} to {high:g}.")
+        return self

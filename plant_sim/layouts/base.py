@@ -1,0 +1,190 @@
+"""What every register map has in common."""
+
+import math
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from plant_sim.config import Modbus
+from plant_sim.faults import Panel
+from plant_sim.rig import SETTINGS, Rig
+from plant_sim.table import SimulatorError
+
+INT16 = (-32768, 32767)
+_LARGEST_FLOAT32 = 3.4e38
+
+
+@dataclass(frozen=True)
+class Point:
+    """A value in the map, as on the wire: a signed 16-bit number or a float, low word first."""
+
+    address: int
+    name: str
+    limits: tuple[float, float] | None = None  # None: read-only
+    is_float: bool = False
+    volatile: bool = False
+    on_grid: Callable[[float], bool] = math.isfinite
+    functions: tuple[int, ...] = (6, 16)
+
+    @property
+    def width(self) -> int:
+        return 2 if self.is_float else 1
+
+    def accepts(self, value: float) -> bool:
+        low, high = self.limits or (math.inf, -math.inf)
+        return low <= value <= high and self.on_grid(value)
+
+    def encode(self, value: float) -> tuple[int, ...]:
+        """Saturates, as an input that is over its range does."""
+        if self.is_float:
+            value = max(-_LARGEST_FLOAT32, min(value, _LARGEST_FLOAT32))
+            return struct.unpack("<2H", struct.pack("<f", value))
+        return (round(max(INT16[0], min(value, INT16[1]))) & 0xFFFF,)
+
+    def decode(self, words: Sequence[int]) -> float:
+        packed = struct.pack(f"<{self.width}H", *words)
+        return float(struct.unpack("<f" if self.is_float else "<h", packed)[0])
+
+    def nearest(self, value: float) -> float:
+        """The closest value that the point can hold."""
+        low, high = self.limits or INT16
+        value = self.decode(self.encode(max(low, min(value, high))))
+        return next(
+            value + step
+            for step in (0, 1, -1, 2, -2, 3, -3, 4, -4, 5)
+            if self.on_grid(value + step)
+        )
+
+
+class Layout(ABC):
+    """Keeps the settings as they were written, so that they read back exactly."""
+
+    points: tuple[Point, ...]
+    modes: ClassVar[Mapping[str, int]]
+    units: ClassVar[tuple[str, ...]] = ("C", "F")  # the first is the default
+    output_scale: ClassVar[float] = 10
+    largest_read: ClassVar[int] = 125
+    drops_unmapped_writes: ClassVar[bool] = False
+
+    def __init__(self, rig: Rig, options: Modbus) -> None:
+        self.rig = rig
+        self.options = options
+        self.unit = options.temperature_unit or self.units[0]
+        if self.unit not in self.units:
+            raise SimulatorError(f"The {options.layout} layout is always in °{self.units[0]}.")
+        self._degree, self._zero = (1.8, 32.0) if self.unit == "F" else (1.0, 0.0)
+        self.named = {point.name: point for point in self.points}
+        self.at = {p.address + word: p for p in self.points for word in range(p.width)}
+        self.check_mode(rig.mode)
+        self.memory = self.fixed()
+        for name, value in self._to_memory(rig.setpoint, rig.settings).items():
+            low, high = self.named[name].limits or INT16
+            if not low <= round(value, 6) <= high:
+                raise SimulatorError(
+                    f"The {options.layout} layout cannot hold this controller.{name}: it would be "
+                    f"{value:g} on the wire, where the range is {low:g} to {high:g}."
+                )
+            self.memory[name] = self.named[name].nearest(value)
+        # Not through the rig's setters: nothing is running yet, so there is no bump to avoid.
+        xp_h, xp_c, ti, td, overlap = self.decode_settings()
+        rig.law = rig.law._replace(xp_h=xp_h, xp_c=xp_c, ti=ti, td=td, overlap=overlap)
+        rig.set_setpoint(self.working_setpoint())
+
+    @property
+    @abstractmethod
+    def temperature_scale(self) -> float:
+        """Counts on the wire for one of the wire's degrees."""
+
+    @abstractmethod
+    def encode_settings(
+        self, xp_h: float, xp_c: float, ti: float, td: float, overlap: float
+    ) -> tuple[float, ...]:
+        """The five settings as on the wire, before rounding."""
+
+    @abstractmethod
+    def decode_settings(self) -> tuple[float, ...]:
+        """The five settings that the memory stands for."""
+
+    @abstractmethod
+    def live(self, heat: float, cool: float, broken: bool) -> dict[str, float]:
+        """The points of this make that follow the rig."""
+
+    def fixed(self) -> dict[str, float]:
+        """The first values of the points that are neither live nor set by the config."""
+        return {}
+
+    def working_setpoint(self) -> float:
+        return self.to_celsius(self.memory["setpoint"])
+
+    def values(self, spike: float = 0.0) -> dict[str, float]:
+        """Every point, as on the wire. A broken sensor reads the top of the scale."""
+        rig = self.rig
+        broken = rig.damage.sensor_broken
+        return {
+            **self.memory,
+            "temperature": INT16[1] if broken else self.from_celsius(rig.reading + spike),
+            "mode": self.modes[rig.mode],
+            "output": rig.output * self.output_scale,
+            **self.live(*rig.outputs, broken),
+        }
+
+    def store(self, name: str, value: float) -> None:
+        if name == "mode":
+            self.rig.set_mode(next(mode for mode, code in self.modes.items() if code == value))
+        elif name == "output":
+            self.rig.set_output(value / self.output_scale)
+        else:
+            self.memory[name] = value
+            self._obey_memory()
+
+    def press(self, panel: Panel) -> None:
+        """A person's changes. The keys stop at the ends of each range."""
+        rig = self.rig
+        changes = panel.model_dump(exclude_none=True)
+        settings = {name: changes.get(name, value) for name, value in rig.settings.items()}
+        for name, value in self._to_memory(changes.get("setpoint", 0), settings).items():
+            if name in changes:
+                self.memory[name] = self.named[name].nearest(value)
+        self._obey_memory()
+        if panel.mode:
+            rig.set_mode(panel.mode)
+        if panel.output is not None:
+            rig.set_output(panel.output)
+
+    def check_mode(self, mode: str) -> None:
+        if mode not in self.modes:
+            raise SimulatorError(
+                f"The {self.options.layout} layout has no mode {mode!r}. "
+                f"Use {' or '.join(self.modes)}."
+            )
+
+    def from_celsius(self, celsius: float) -> float:
+        return (celsius * self._degree + self._zero) * self.temperature_scale
+
+    def to_celsius(self, wire: float) -> float:
+        return (wire / self.temperature_scale - self._zero) / self._degree
+
+    @property
+    def band_scale(self) -> float:
+        """Counts on the wire for 1 % of span, where bands are in degrees."""
+        return self.rig.law.span / 100 * self._degree * self.temperature_scale
+
+    def _to_memory(self, setpoint: float, settings: Mapping[str, float]) -> dict[str, float]:
+        encoded = zip(SETTINGS, self.encode_settings(**settings), strict=True)
+        return {"setpoint": self.from_celsius(setpoint), **dict(encoded)}
+
+    def _obey_memory(self) -> None:
+        self.rig.set_settings(**dict(zip(SETTINGS, self.decode_settings(), strict=True)))
+        self.rig.set_setpoint(self.working_setpoint())
+
+
+def dead_band_of(overlap: float, heat_band: float, cool_band: float) -> float:
+    """The gap between the channels, in the bands' own unit. It is negative where they overlap."""
+    return -overlap * (heat_band + cool_band) / 200
+
+
+def overlap_of(dead_band: float, heat_band: float, cool_band: float) -> float:
+    bands = heat_band + cool_band
+    return -200 * dead_band / bands + 0.0 if bands else 0.0

@@ -1,0 +1,134 @@
+"""A config, reduced to the plain numbers that the inner loop works on."""
+
+import math
+from typing import NamedTuple
+
+from plant_sim.config import SimConfig
+
+AUTO, MANUAL, OFF = range(3)
+MODES = ("auto", "manual", "off")
+FREEZE, CLAMP, BACK_CALCULATION = range(3)
+_ANTI_WINDUP = ("freeze", "clamp", "back-calculation", "none")
+
+
+class Law(NamedTuple):
+    """The controller: what a person can set, then what its maker chose."""
+
+    mode: int
+    setpoint: float
+    manual_heat: float
+    manual_cool: float
+    xp_h: float
+    xp_c: float
+    ti: float
+    td: float
+    overlap: float
+    span: float
+    cooling: bool
+    series: bool
+    derivative_on_error: bool
+    derivative_filter: float
+    setpoint_weight: float
+    first_setpoint: float
+    anti_windup: int
+
+
+class Physics(NamedTuple):
+    """A `rate` is the share of a gap that a lag closes in one step; a `delay` counts steps."""
+
+    step: float
+    energy_balance: bool
+    hot_delay: float
+    cold_delay: float
+    hot_gain: float
+    hot_rate: float
+    cold_gain: float
+    cold_rate: float
+    capacity: float
+    power: float
+    loss: float
+    coil: float
+    coolant: float
+    coolant_swing: float
+    coolant_period: float
+    heater_rate: float
+    heater_exponent: float
+    mixing_rate: float
+    second_mass: float
+    second_mass_rate: float
+    radiation: float
+    room: float
+    drift: float
+    drift_limit: float
+    room_swing: float
+    room_period: float
+    cycle_steps: int
+    min_on_steps: float
+    stiction: float
+    valve_exponent: float
+    valve_rate: float
+    sensor_rate: float
+    noise: float
+    quantisation: float
+
+
+class Damage(NamedTuple):
+    """What faults have done to the rig."""
+
+    heater_share: float = 1.0
+    cooling_share: float = 1.0
+    heater_stuck: bool = False
+    outside_heat: float = 0.0
+    swapped: bool = False
+    probe_in_air_rate: float = 0.0
+    sensor_broken: bool = False
+    reading_frozen: bool = False
+
+
+def rate(lag: float, step: float) -> float:
+    return -math.expm1(-step / lag) if lag else 1.0
+
+
+def law_of(config: SimConfig) -> Law:
+    given = config.controller
+    return Law(
+        mode=MODES.index(given.mode),
+        manual_heat=max(0.0, given.output),
+        manual_cool=max(0.0, -given.output),
+        series=given.form == "series",
+        derivative_on_error=given.derivative_on == "error",
+        first_setpoint=given.setpoint,
+        anti_windup=_ANTI_WINDUP.index(given.anti_windup),
+        **given.model_dump(include=set(Law._fields) - {"mode", "anti_windup"}),
+    )
+
+
+def physics_of(config: SimConfig) -> Physics:
+    plant, room, valve, step = config.plant, config.room, config.valve, config.scan_period
+    both_masses = 1 + plant.second_mass
+    return Physics(
+        step=step,
+        energy_balance=plant.model == "energy-balance",
+        hot_delay=plant.hot_dead_time / step,
+        cold_delay=plant.cold_dead_time / step,
+        hot_rate=rate(plant.hot_time_constant, step),
+        cold_rate=rate(plant.cold_time_constant, step),
+        heater_rate=rate(plant.heater_lag, step),
+        mixing_rate=rate(plant.mixing_lag, step),
+        # The exact exchange between two masses, which is stable for any ratio.
+        second_mass_rate=rate(plant.second_mass_lag / both_masses, step) / both_masses,
+        room=room.temperature,
+        drift=room.drift / 3600,
+        drift_limit=room.drift_limit,
+        room_swing=room.swing,
+        room_period=room.period,
+        cycle_steps=round(valve.cycle / step),
+        min_on_steps=valve.min_on_time / step,
+        stiction=valve.stiction,
+        valve_exponent=valve.exponent,
+        valve_rate=rate(valve.lag, step),
+        sensor_rate=rate(config.sensor.lag, step),
+        noise=config.sensor.noise,
+        quantisation=config.sensor.quantisation,
+        **plant.model_dump(include=set(Physics._fields)),
+    )

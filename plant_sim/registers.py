@@ -1,0 +1,125 @@
+"""Reads and writes of a layout's registers, with the faults that bend them."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from pymodbus.constants import ExcCodes
+
+from plant_sim.layouts.base import Layout, Point
+from plant_sim.schedule import Schedule
+
+WRITES_KEPT = 10_000
+
+Outcome = Literal["stored", "clamped", "ignored", "refused"]
+
+
+class Refusal(Exception):
+    """Answered with a Modbus exception."""
+
+    def __init__(self, code: ExcCodes) -> None:
+        self.code = code
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    time: float
+    function: int
+    address: int
+    point: str | None  # None: not in the map
+    value: float  # as asked for, on the wire
+    outcome: Outcome
+
+
+class Registers:
+    def __init__(self, layout: Layout, schedule: Schedule) -> None:
+        self._layout = layout
+        self._schedule = schedule
+        self.writes: deque[Write] = deque(maxlen=WRITES_KEPT)
+        self.nonvolatile_writes = 0
+        self.refused_writes = 0
+
+    def read(self, address: int, count: int) -> list[int]:
+        layout = self._layout
+        if not 1 <= count <= layout.largest_read:
+            raise Refusal(ExcCodes.ILLEGAL_VALUE)
+        address = self._shifted(address)
+        try:
+            points = [layout.at[address + offset] for offset in range(count)]
+        except KeyError:
+            raise Refusal(ExcCodes.ILLEGAL_ADDRESS) from None
+        spike = None
+        if self._schedule.episodes and any(point.name == "temperature" for point in points):
+            spike = self._schedule.use("spike")
+        values = layout.values(spike.size if spike else 0.0)
+        order = self._word_order()
+        return [
+            point.encode(values[point.name])[::order][here - point.address]
+            for here, point in enumerate(points, address)
+        ]
+
+    def write(self, function: int, address: int, words: Sequence[int]) -> None:
+        """All or nothing: every value is checked before the first is stored."""
+        address = self._shifted(address)
+        try:
+            values = self._checked(function, address, words)
+        except Refusal:
+            self.refused_writes += 1
+            point = self._layout.at.get(address)
+            whole = point and point.address == address and point.width <= len(words)
+            value = point.decode(words[: point.width]) if point and whole else words[0]
+            self._log(function, address, value, "refused")
+            raise
+        for here, value in values.items():
+            self._log(function, here, value, self._store(self._layout.at.get(here), value))
+
+    def _checked(self, function: int, address: int, words: Sequence[int]) -> dict[int, float]:
+        if self._schedule.use("only-function-6" if function == 16 else "only-function-16"):
+            raise Refusal(ExcCodes.ILLEGAL_FUNCTION)
+        at = self._layout.at
+        order = self._word_order()
+        values: dict[int, float] = {}
+        offset = 0
+        while offset < len(words):
+            here = address + offset
+            point = at.get(here)
+            if point is None and function == 16 and self._layout.drops_unmapped_writes:
+                values[here] = words[offset]
+                offset += 1
+                continue
+            if point and function not in point.functions:
+                raise Refusal(ExcCodes.ILLEGAL_FUNCTION)
+            if not (point and point.limits and point.address == here):
+                raise Refusal(ExcCodes.ILLEGAL_ADDRESS)
+            if offset + point.width > len(words):
+                raise Refusal(ExcCodes.ILLEGAL_ADDRESS)
+            values[here] = point.decode(words[offset : offset + point.width][::order])
+            offset += point.width
+        if not all(at[here].accepts(value) for here, value in values.items() if here in at):
+            raise Refusal(ExcCodes.ILLEGAL_VALUE)
+        return values
+
+    def _store(self, point: Point | None, value: float) -> Outcome:
+        if point is None or self._schedule.use("ignored-write", point.name):
+            return "ignored"
+        outcome: Outcome = "stored"
+        clamp = self._schedule.find(("clamped-write",), point.name)
+        if clamp and value > clamp.fault.size and point.name not in ("mode", "save"):
+            clamp.requests_left -= 1
+            value, outcome = point.nearest(clamp.fault.size), "clamped"
+        self._layout.store(point.name, value)
+        self.nonvolatile_writes += not point.volatile
+        return outcome
+
+    def _log(self, function: int, address: int, value: float, outcome: Outcome) -> None:
+        point = self._layout.at.get(address)
+        name = point.name if point else None
+        self.writes.append(Write(self._layout.rig.time, function, address, name, value, outcome))
+
+    def _shifted(self, address: int) -> int:
+        fault = self._schedule.use("off-by-one")
+        return address + round(fault.size) if fault else address
+
+    def _word_order(self) -> int:
+        return -1 if self._schedule.use("swapped-words") else 1

@@ -1,0 +1,68 @@
+"""Checked TOML tables, with errors in plain words."""
+
+import difflib
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+
+class SimulatorError(Exception):
+    """The simulator cannot do what was asked. The message gives the cause and the cure."""
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
+
+    @classmethod
+    def load(cls, path: Path | str) -> Self:
+        try:
+            values = tomllib.loads(_decode(Path(path).read_bytes()))
+            return cls.model_validate(values)
+        except OSError as error:
+            raise SimulatorError(f"Cannot read {path}: {error.strerror}.") from error
+        except tomllib.TOMLDecodeError as error:
+            raise SimulatorError(f"{path} is not valid TOML: {error}.") from error
+        except ValidationError as error:
+            raise SimulatorError(f"{path}: {_explain(error.errors()[0], cls)}") from error
+
+
+def _decode(data: bytes) -> str:
+    """Text as editors save it. Only comments can hold characters that need replacing."""
+    wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    return "\n".join(text.splitlines())
+
+
+def _explain(problem: Mapping[str, Any], table: type[Table]) -> str:
+    names = [part for part in problem["loc"] if isinstance(part, str)]
+    entries = [f" in entry {part + 1}" for part in problem["loc"] if isinstance(part, int)]
+    key = ".".join(names)
+    where = repr(key) + "".join(entries)
+    match problem["type"]:
+        case "extra_forbidden":
+            known = list(_keys(table))
+            misplaced = [other for other in known if other.split(".")[-1] == names[-1]]
+            nearest = misplaced or difflib.get_close_matches(key, known, n=1, cutoff=0)
+            return f"unknown key {where}. Did you mean {nearest[0]!r}?"
+        case "missing":
+            return f"{where} is missing."
+        case "value_error":
+            return f"{where}: {problem['ctx']['error']}" if key else str(problem["ctx"]["error"])
+        case "model_type":
+            return f"{where} must be a table."
+        case "tuple_type":
+            return f"{where} must be a list of tables, each headed [[{key}]]."
+    return f"{where} is {problem['input']!r}. {problem['msg'].replace('Input', 'It')}."
+
+
+def _keys(table: type[Table]) -> Iterator[str]:
+    for name, field in table.model_fields.items():
+        yield name
+        for inner in get_args(field.annotation) or (field.annotation,):
+            if isinstance(inner, type) and issubclass(inner, Table):
+                yield from (f"{name}.{key}" for key in _keys(inner))
