@@ -1,0 +1,19 @@
+"""The two ways in which talking to a controller fails."""
+
+from hiltune.errors import HiltuneError
+
+
+class LinkError(HiltuneError):
+    """No usable reply came. Trying again later may work."""
+
+
+class Refused(HiltuneError):
+    """The device said no, or does not hold what was written. Trying again will not help."""
+
+
+class NotHeld(Refused):
+    """A write was acknowledged, but the point reads back as `found`."""
+
+    def __init__(self, message: str, found: float) -> None:
+        super().__init__(message)
+        self.found = found

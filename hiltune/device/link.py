@@ -1,0 +1,194 @@
+"""One Modbus connection, on which a doubtful reply is never taken as data."""
+
+import logging
+import select
+import socket
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Literal, Self
+
+from pymodbus import FramerType
+from pymodbus.client import ModbusTcpClient
+from pymodbus.exceptions import ConnectionException, ModbusException
+from pymodbus.pdu import ModbusPDU
+
+from hiltune.device.errors import LinkError, Refused
+
+# Every failure is raised with its cause; pymodbus would also print it, with a dump of frames.
+logging.getLogger("pymodbus").addHandler(logging.NullHandler())
+
+Framing = Literal["tcp", "rtu"]
+
+ATTEMPTS = 3
+READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY = 3, 4, 6, 16
+_ERROR_BIT = 0x80
+_DEVICE_FAILURE, _NO_PATH = 0x04, 0x0A
+_PASSING = {0x05, 0x06, 0x0B}
+_EXCEPTIONS = {
+    0x01: "it does not take that function. Check `write_function` and `table` in the profile",
+    0x02: "it has no such register, or the register is read-only. Check the profile's addresses",
+    0x03: "it does not take that value. Check the profile's ranges, and any lock on the panel",
+    0x04: "it failed while doing so. Look at its front panel",
+    0x05: "it needs more time",
+    0x06: "it is busy",
+    0x0A: "the gateway has no path to that unit. Check `unit` and the gateway's routing",
+    0x0B: "the gateway got no reply from the controller behind it. Check `unit`, the serial "
+    "cable and the baud rate",
+}
+_TAKEN = (
+    "Many controllers accept one connection only: close any other program that is talking to it."
+)
+
+
+class _NoPath(LinkError):
+    """A gateway's routing will be no different a moment later."""
+
+
+class Link:
+    """Connects when first used, and afresh after anything doubtful. For one thread at a time."""
+
+    def __init__(
+        self, host: str, port: int, unit: int, *, framing: Framing = "tcp", timeout: float = 2.0
+    ) -> None:
+        self.name = f"{host}:{port}/{unit}"
+        self._address = (host, port)
+        self._unit = unit
+        self._timeout = timeout
+        self._rtu = framing == "rtu"
+        self._reply_overdue = False
+        framer = FramerType.RTU if self._rtu else FramerType.SOCKET
+        self._client = ModbusTcpClient(host, port=port, framer=framer, timeout=timeout, retries=0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._client.close()  # type: ignore[no-untyped-call]
+
+    def read(self, address: int, count: int, function: int = READ_HOLDING) -> Sequence[int]:
+        client = self._client
+        ask = (
+            client.read_input_registers if function == READ_INPUT else client.read_holding_registers
+        )
+        return self._persist(
+            lambda: ask(address, count=count, device_id=self._unit),
+            lambda reply: len(reply.registers) == count,
+            function,
+            address,
+            ATTEMPTS,
+        ).registers
+
+    def write(
+        self, address: int, words: Sequence[int], function: int, *, repeatable: bool = False
+    ) -> None:
+        """Sends the write once, since one whose reply is lost may still have been done."""
+        client, unit, values = self._client, self._unit, list(words)
+
+        def send() -> ModbusPDU:
+            if function == WRITE_ONE:
+                return client.write_register(address, values[0], device_id=unit)
+            return client.write_registers(address, values, device_id=unit)
+
+        def fits(reply: ModbusPDU) -> bool:
+            # Some devices echo the value as they clamped it, so that is left to the read-back.
+            return reply.address == address and (
+                function == WRITE_ONE or reply.count == len(values)
+            )
+
+        self._persist(send, fits, function, address, ATTEMPTS if repeatable else 1)
+
+    def _persist(
+        self,
+        send: Callable[[], ModbusPDU],
+        fits: Callable[[ModbusPDU], bool],
+        function: int,
+        address: int,
+        attempts: int,
+    ) -> ModbusPDU:
+        while True:
+            attempts -= 1
+            try:
+                reply = self._exchange(send)
+                if reply.function_code == function | _ERROR_BIT:
+                    raise self._exception(reply.exception_code, function, address)
+                if reply.function_code != function or not fits(reply):
+                    raise self._doubt("sent a reply that does not match the request.")
+                return reply
+            except LinkError as error:
+                if not attempts or isinstance(error, _NoPath):
+                    raise
+
+    def _exchange(self, send: Callable[[], ModbusPDU]) -> ModbusPDU:
+        # Between requests a socket is readable only if it was closed or holds a stray reply.
+        if self._client.socket is None or self._hears_anything(0):
+            self._connect()
+        try:
+            reply = send()
+        except (ConnectionException, OSError) as error:
+            raise self._doubt(f"closed the connection without a reply. {_TAKEN}") from error
+        except ModbusException as error:
+            raise self._doubt(
+                f"gave no usable reply within {self._timeout:g} s. Check `unit` and `framing`, "
+                f"and the cable behind any gateway. {_TAKEN}"
+            ) from error
+        except BaseException:
+            self._abandon()
+            raise
+        if self._reply_overdue:
+            # An RTU reply does not say what it answers, and a serial gateway passes a late one
+            # to whichever connection is open. If that was it, the true reply is close behind.
+            if self._second_reply_follows():
+                raise self._doubt("sent a late reply to an earlier request. Raise `timeout`.")
+            self._reply_overdue = False
+        return reply
+
+    def _hears_anything(self, seconds: float) -> bool:
+        connection = self._client.socket
+        return connection is not None and bool(select.select([connection], [], [], seconds)[0])
+
+    def _second_reply_follows(self) -> bool:
+        with suppress(ConnectionException, OSError):
+            return self._hears_anything(self._timeout) and bool(self._client.recv(None))
+        return False
+
+    def _connect(self) -> None:
+        """Opens the socket here because pymodbus hides the reason for a failure."""
+        self.close()
+        try:
+            connection = socket.create_connection(self._address, self._timeout)
+        except (socket.gaierror, UnicodeError) as error:
+            raise self._unreachable("that host name is not known. Check `host`.") from error
+        except ConnectionError as error:
+            reason = f"the connection was refused. Check `host` and `port`. {_TAKEN}"
+            raise self._unreachable(reason) from error
+        except OSError as error:
+            reason = f"{error.strerror or error}. Check `host`, the network and the power."
+            raise self._unreachable(reason[0].lower() + reason[1:]) from error
+        self._client.socket = connection
+
+    def _unreachable(self, reason: str) -> LinkError:
+        return LinkError(f"The controller at {self.name} does not answer: {reason}")
+
+    def _abandon(self) -> None:
+        """Drops a connection on which a reply may still be to come."""
+        self.close()
+        self._reply_overdue = self._rtu
+
+    def _doubt(self, what: str) -> LinkError:
+        self._abandon()
+        return LinkError(f"The controller at {self.name} {what}")
+
+    def _exception(self, code: int, function: int, address: int) -> LinkError | Refused:
+        reading = function in (READ_HOLDING, READ_INPUT)
+        message = (
+            f"The controller at {self.name} answered a {'read of' if reading else 'write to'} "
+            f"register {address} with exception 0x{code:02X}: "
+            f"{_EXCEPTIONS.get(code, 'see its manual for that code')}."
+        )
+        if code == _NO_PATH:
+            return _NoPath(message)
+        passing = code in _PASSING or (reading and code == _DEVICE_FAILURE)
+        return LinkError(message) if passing else Refused(message)

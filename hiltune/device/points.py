@@ -1,0 +1,216 @@
+"""The points of a profile: where each value lives, and what it means."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hiltune.settings import NAMES
+from hiltune.tomlfile import Table
+
+# Addresses that a manual counts from 400001 load too, so that `check` can name the mistake.
+Address = Annotated[int, Field(ge=0, le=465536, strict=True)]
+Word = Annotated[int, Field(ge=0, le=0xFFFF, strict=True)]
+WriteFunction = Literal[6, 16]
+
+LABELS = {
+    "temperature": "temperature",
+    "sensor": "sensor status",
+    "setpoint": "set point",
+    "remote_setpoint": "remote set point",
+    "setpoint_source": "set point source",
+    "mode": "mode",
+    "manual_output": "manual output",
+    "manual_heat": "manual heat output",
+    "manual_cool": "manual cool output",
+    "output": "output",
+    "heat": "heat output",
+    "cool": "cool output",
+    "xp_h": "heat band",
+    "xp_c": "cool band",
+    "ti": "integral action",
+    "td": "derivative time",
+    "overlap": "overlap",
+    "decimals": "decimal places",
+    "temperature_unit": "temperature unit",
+    "time_unit": "time unit",
+}
+SETPOINTS = ("setpoint", "remote_setpoint", "setpoint_source")
+MANUAL_OUTPUTS = ("manual_output", "manual_heat", "manual_cool")
+WRITABLE = (*SETPOINTS, "mode", *MANUAL_OUTPUTS, *NAMES)
+CONFIGURATION = ("decimals", "temperature_unit", "time_unit")
+
+
+class Point(Table):
+    address: Address
+    type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "int16"
+    table: Literal["holding", "input"] = "holding"
+    write_function: WriteFunction | None = None
+    volatile: bool = False
+
+    @property
+    def size(self) -> int:
+        """In registers."""
+        return 1 if self.type.endswith("16") else 2
+
+
+class Number(Point):
+    """A quantity. `min`, `max` and `step` are as the panel shows them, after scaling."""
+
+    scale: float = Field(1.0, ge=1e-6, le=1e6)
+    device_decimals: bool = False
+    min: float | None = None
+    max: float | None = None
+    step: float | None = Field(None, ge=1e-6)
+    whole_above: float | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("`min` must be below `max`.")
+        if self.step and self.type != "float32" and round(self.step / self.scale, 6) % 1:
+            raise ValueError("`step` must be a whole multiple of `scale`.")
+        return self
+
+
+class Temperature(Number):
+    faults: dict[str, int] = Field(default_factory=dict)
+
+
+class RemoteSetpoint(Number):
+    volatile: bool = True
+
+
+class HeatBand(Number):
+    unit: Literal["percent", "degrees"]
+
+
+class CoolBand(Number):
+    unit: Literal["percent", "degrees", "multiplier", "gain"]
+
+
+class Integral(Number):
+    unit: Literal["s", "min", "h", "device", "repeats/min"]
+
+
+class Derivative(Number):
+    unit: Literal["s", "min", "h", "device"]
+
+
+class Overlap(Number):
+    unit: Literal["percent", "degrees", "percent-of-span"]
+    positive: Literal["overlap", "dead-band"]
+
+
+class Code(Point):
+    """One of a few named values, in a whole register or in one bit of it."""
+
+    values: dict[str, int]
+    bit: int | None = Field(None, ge=0, le=31)
+
+    @model_validator(mode="after")
+    def _check_values(self) -> Self:
+        if len(set(self.values.values())) < len(self.values):
+            raise ValueError("two of `values` are the same number. Give each its own.")
+        if self.bit is None:
+            return self
+        if self.type == "float32" or self.bit >= 16 * self.size:
+            raise ValueError(f"type {self.type} has no bit {self.bit}. Bits count from 0.")
+        if not set(self.values.values()) <= {0, 1}:
+            raise ValueError("the `values` of a `bit` can only be 0 and 1.")
+        return self
+
+    def word_for(self, raw: float) -> str | None:
+        return next((word for word, code in self.values.items() if code == raw), None)
+
+
+class Command(Table):
+    """A register that changes the mode but does not show it. It is never read."""
+
+    address: Word
+    values: dict[str, Word]
+
+
+class Mode(Code):
+    command: Command | None = None
+
+
+class Points(Table):
+    temperature: Temperature
+    sensor: Code | None = None
+    setpoint: Number
+    remote_setpoint: RemoteSetpoint | None = None
+    setpoint_source: Code | None = None
+    mode: Mode
+    manual_output: Number | None = None
+    manual_heat: Number | None = None
+    manual_cool: Number | None = None
+    output: Number | None = None
+    heat: Number | None = None
+    cool: Number | None = None
+    xp_h: HeatBand
+    xp_c: CoolBand | None = None
+    ti: Integral | None = None
+    td: Derivative | None = None
+    overlap: Overlap | None = None
+    decimals: Number | None = None
+    temperature_unit: Code | None = None
+    time_unit: Code | None = None
+
+    def given(self) -> Iterator[tuple[str, Number | Code]]:
+        return ((name, point) for name, point in self if point is not None)
+
+    @model_validator(mode="after")
+    def _check_companions(self) -> Self:
+        if (self.output is None) == (self.heat is None) or (self.output and self.cool):
+            raise ValueError("give either one signed `output`, or `heat` and any `cool`.")
+        if self.manual_output and (self.manual_heat or self.manual_cool):
+            raise ValueError("give either one signed `manual_output`, or `manual_heat`.")
+        if self.manual_cool and not self.manual_heat:
+            raise ValueError("`manual_cool` needs `manual_heat`.")
+        if (self.remote_setpoint is None) != (self.setpoint_source is None):
+            raise ValueError("`remote_setpoint` and `setpoint_source` go together.")
+        for name, point in self.given():
+            if isinstance(point, Number) and point.device_decimals and not self.decimals:
+                raise ValueError(f"`{name}.device_decimals` needs a `decimals` point.")
+            if getattr(point, "unit", None) == "device" and not self.time_unit:
+                raise ValueError(f'`{name}.unit` = "device" needs a `time_unit` point.')
+        return self
+
+    @model_validator(mode="after")
+    def _check_words(self) -> Self:
+        for name, code, needed in (
+            ("sensor", self.sensor, ["ok"]),
+            ("mode", self.mode, ["auto", "manual"]),
+            ("mode.command", self.mode.command, ["auto", "manual"]),
+            ("setpoint_source", self.setpoint_source, ["local", "remote"]),
+        ):
+            if code and not set(needed) <= set(code.values):
+                raise ValueError(f"`{name}.values` must name {' and '.join(needed)}.")
+        for name, code, known in (
+            ("temperature_unit", self.temperature_unit, ["C", "F"]),
+            ("time_unit", self.time_unit, ["s", "min", "h"]),
+        ):
+            if code and not set(code.values) <= set(known):
+                raise ValueError(f"`{name}.values` can only name {', '.join(known)}.")
+        if self.setpoint_source and self.setpoint_source.bit is not None:
+            raise ValueError("`setpoint_source` is written, so it cannot be a `bit`.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_written_registers(self) -> Self:
+        """A slip here would write one value over another."""
+        owners: dict[int, str] = {}
+        for name, point in self.given():
+            if name not in WRITABLE or (name == "mode" and not self.mode_written_in_place):
+                continue
+            if point.table == "input":
+                raise ValueError(f"`{name}` is written, so it cannot be in the input table.")
+            for address in range(point.address, point.address + point.size):
+                if owners.setdefault(address, name) != name:
+                    raise ValueError(f"`{owners[address]}` and `{name}` share register {address}.")
+        return self
+
+    @property
+    def mode_written_in_place(self) -> bool:
+        return not self.mode.command and self.mode.bit is None and self.mode.table == "holding"

@@ -1,0 +1,106 @@
+"""A profile: all that hiltune knows about one kind of controller."""
+
+import difflib
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from hiltune import tomlfile
+from hiltune.bundled import bundled
+from hiltune.device.points import WRITABLE, Points, Word, WriteFunction
+from hiltune.errors import BadInput
+
+TemperatureUnit = Literal["C", "F"]
+
+
+class Profile(tomlfile.Table):
+    title: str
+    untried_on_hardware: bool = False
+    unconfirmed: tuple[str, ...] = ()
+    temperature_unit: TemperatureUnit | None = None
+    word_order: Literal["high-first", "low-first"] = "high-first"
+    write_function: WriteFunction | None = None
+    max_read: int = Field(32, ge=1, le=125)
+    also_readable: tuple[Word, ...] = ()
+    endurance: int | None = Field(None, gt=0)
+    cooling: bool | None = None
+    points: Points
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        points = self.points
+        if self.temperature_unit and points.temperature_unit:
+            raise ValueError("give `temperature_unit` either as a value or as a point, not both.")
+        if self.has_cooling and points.manual_heat and not points.manual_cool:
+            raise ValueError("with cooling, `manual_heat` needs `manual_cool`. Add it.")
+        for name, point in points.given():
+            function = point.write_function or self.write_function
+            commanded = name == "mode" and not points.mode_written_in_place
+            if name in WRITABLE and not commanded and function == 6 and point.size > 1:
+                raise ValueError(
+                    f"`{name}` takes two registers, and function 6 writes only one. "
+                    "Give it write_function = 16."
+                )
+        return self
+
+    @property
+    def has_cooling(self) -> bool:
+        if self.cooling is not None:
+            return self.cooling
+        return any((self.points.xp_c, self.points.cool, self.points.manual_cool))
+
+    @property
+    def obstacles(self) -> list[str]:
+        """What is missing for hiltune to drive this controller at all."""
+        points, found = self.points, []
+        if not (points.mode_written_in_place or points.mode.command):
+            found.append("it has no way to change the mode (`points.mode.command`)")
+        if not (points.manual_output or points.manual_heat):
+            found.append("it has no manual output (`points.manual_output`)")
+        return found
+
+    @property
+    def limitations(self) -> list[str]:
+        """What hiltune cannot do for want of a point."""
+        points, cooling = self.points, self.has_cooling
+        steady_setpoint = not (points.setpoint.volatile or points.remote_setpoint)
+        lacks = {
+            "No cooling: only heating is identified and tuned.": not cooling,
+            "No cool band: xp_c is taken to equal xp_h.": cooling and not points.xp_c,
+            "No integral action: ti stays at 0.": not points.ti,
+            "No derivative time: td stays at 0.": not points.td,
+            "No overlap or dead band: the controller keeps its own, and hiltune counts it as 0.": (
+                cooling and not points.overlap
+            ),
+            "No sensor status: a broken sensor shows only as an impossible or frozen reading.": (
+                not points.sensor and not points.temperature.faults
+            ),
+            "No volatile set point: every change of set point wears the controller's memory.": (
+                steady_setpoint
+            ),
+        }
+        blocked = [f"hiltune cannot tune with this profile: {why}." for why in self.obstacles]
+        return blocked + [line for line, applies in lacks.items() if applies]
+
+    def without(self, *names: str) -> "Profile":
+        points = self.points.model_copy(update=dict.fromkeys(names))
+        return self.model_copy(update={"points": points})
+
+
+def bundled_profiles() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((bundled("config") / "profiles").glob("*.toml"))}
+
+
+def load_profile(name_or_path: str, base: Path) -> Profile:
+    """A bundled profile by name, or a file; a relative path starts at `base`."""
+    known = bundled_profiles()
+    path = known.get(name_or_path) or base / Path(name_or_path).expanduser()
+    if not path.exists():
+        nearest = difflib.get_close_matches(name_or_path.lower(), known, n=1)
+        hint = f" Did you mean `{nearest[0]}`?" if nearest else ""
+        raise BadInput(
+            f"There is no bundled profile `{name_or_path}` and no file {path}.{hint} "
+            f"Give a profile's path, or one of {', '.join(known)}."
+        )
+    return tomlfile.parse(tomlfile.read_text(path), Profile, f"The profile {path}")

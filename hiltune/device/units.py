@@ -1,0 +1,82 @@
+"""What a device's raw values mean, once it has told its decimal point and units."""
+
+from dataclasses import dataclass
+
+from hiltune.device.points import LABELS, Code, Number
+from hiltune.device.profile import Profile, TemperatureUnit
+from hiltune.device.registers import Scale
+from hiltune.errors import BadInput
+
+TEMPERATURES = ("temperature", "setpoint", "remote_setpoint")
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+_SYMBOLS = {"percent": "%", "percent-of-span": "% of span", "multiplier": "", "gain": ""}
+_RENAMED = {"multiplier": "cool band multiplier", "gain": "relative cool gain"}
+
+
+@dataclass(frozen=True)
+class Units:
+    temperature: TemperatureUnit = "C"
+    decimals: int = 0
+    time: str = "s"
+
+    @property
+    def degree(self) -> float:
+        """One of the device's degrees, in °C. A difference has no offset."""
+        return 1 / 1.8 if self.temperature == "F" else 1.0
+
+    def to_celsius(self, shown: float) -> float:
+        return round((shown - 32) / 1.8, 9) if self.temperature == "F" else shown
+
+    def from_celsius(self, celsius: float) -> float:
+        return celsius * 1.8 + 32 if self.temperature == "F" else celsius
+
+
+class Panel:
+    """Every point as a person would find it on the controller."""
+
+    def __init__(self, profile: Profile, units: Units) -> None:
+        self.units = units
+        self.points = dict(profile.points.given())
+        self.scales = {
+            name: Scale(point, units.decimals)
+            for name, point in self.points.items()
+            if isinstance(point, Number)
+        }
+
+    def label(self, name: str) -> str:
+        point = self.points[name]
+        if getattr(point, "positive", None) == "dead-band":
+            return "dead band"
+        return _RENAMED.get(getattr(point, "unit", ""), LABELS[name])
+
+    def text(self, name: str, raw: float) -> str:
+        point = self.points[name]
+        if isinstance(point, Code):
+            return point.word_for(raw) or f"code {raw:g}"
+        shown = self.scales[name].shown(raw)
+        text = self._with_unit(name, shown or raw * point.scale)
+        # A panel may show °C while the wire carries °F.
+        if self.units.temperature == "F" and text.endswith("°F"):
+            absolute = name in TEMPERATURES
+            celsius = self.units.to_celsius(shown) if absolute else shown * self.units.degree
+            return f"{text} ({celsius:.2f} °C)"
+        return text
+
+    def range_text(self, name: str) -> str:
+        grid = self.scales[name].grid
+        return f"{grid.low:g} to {self._with_unit(name, grid.high)}"
+
+    def raw(self, name: str, shown: float) -> float:
+        """The nearest raw value. One beyond the device's range is refused, never clipped."""
+        scale = self.scales[name]
+        if not scale.holds(shown):
+            raise BadInput(
+                f"The controller cannot hold a {self.label(name)} of "
+                f"{self._with_unit(name, shown)}. Choose one within {self.range_text(name)}."
+            )
+        return scale.raw(shown)
+
+    def _with_unit(self, name: str, shown: float) -> str:
+        unit = getattr(self.points[name], "unit", "degrees" if name in TEMPERATURES else "percent")
+        symbols = {**_SYMBOLS, "degrees": f"°{self.units.temperature}", "device": self.units.time}
+        return f"{shown:.6g} {'' if name == 'decimals' else symbols.get(unit, unit)}".rstrip()
