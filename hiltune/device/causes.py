@@ -1,12 +1,13 @@
 """Finds the likely cause of nonsense, by trying the usual mistakes in reverse. It only reads."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from hiltune.device.errors import LinkError
 from hiltune.device.link import Link
 from hiltune.device.profile import Profile, TemperatureUnit, bundled_profiles, load_profile
-from hiltune.device.survey import Survey, survey
+from hiltune.device.survey import Survey, complaint, survey
 
 _SHIFTS = {
     -1: "the manual counts registers from 1, and the wire from 0",
@@ -16,17 +17,44 @@ _SHIFTS = {
     -400001: "the manual counts registers from 400001, and the wire from 0",
 }
 _SCALES = (0.1, 0.01, 0.001, 10.0, 100.0)
+_SELDOM_ZERO = ("temperature", "setpoint", "xp_h")
+
+
+def examine(profile: Profile, link: Link, unit: TemperatureUnit | None) -> Survey:
+    """A survey that also doubts zeros, since many devices give 0 for any unused address."""
+    found = survey(profile, link, unit)
+    zeros = _zeros(found)
+    if found.unusable or not zeros:
+        return found
+    if len(zeros) < len(_SELDOM_ZERO):
+        # One alone may be true. It is doubted only if all is well one register lower.
+        lower = _sound_survey(_shifted(profile, -1), link, unit)
+        if lower is None or _zeros(lower):
+            return found
+    doubts = {name: complaint(found.panel, name, "reads 0") for name in zeros}
+    return replace(found, nonsense=found.nonsense | doubts, doubted=True)
+
+
+def _zeros(found: Survey) -> list[str]:
+    return [name for name in _SELDOM_ZERO if found.raw.get(name) == 0]
+
+
+def _sound_survey(profile: Profile, link: Link, unit: TemperatureUnit | None) -> Survey | None:
+    try:
+        trial = survey(profile, link, unit)
+    except LinkError:
+        return None  # Some devices answer an unknown address with silence.
+    # A point that was shifted below register 0 is no evidence either way.
+    if any(trial.panel.points[name].address >= 0 for name in trial.nonsense):
+        return None
+    # Registers that all read 0 fit nearly any profile.
+    return trial if trial.raw.get("temperature") != 0 and trial.raw.get("xp_h") else None
 
 
 def explain(found: Survey, link: Link, unit: TemperatureUnit | None) -> str:
     """One sentence on the cause of `found.nonsense`, and one on its cure."""
     for candidate, cause in _candidates(found.profile):
-        try:
-            trial = survey(candidate, link, unit)
-        except LinkError:
-            continue  # Some devices answer an unknown address with silence.
-        # Registers that all read 0 fit nearly any profile.
-        if not trial.nonsense and trial.raw["temperature"] and trial.raw["xp_h"]:
+        if _sound_survey(candidate, link, unit):
             return f"Likely cause: {cause}"
     if not found.unusable:
         return (
@@ -38,7 +66,7 @@ def explain(found: Survey, link: Link, unit: TemperatureUnit | None) -> str:
             "Likely cause: the controller is in a mode that the profile does not list, or uses "
             "another register map. Put it in PID control, or correct `points.mode`."
         )
-    if all(name in found.raw and name in found.panel.scales for name in found.nonsense):
+    if all(found.raw.get(name) and name in found.panel.scales for name in found.nonsense):
         return (
             "Likely cause: a wrong `scale`, `type` or range in the profile. Compare the values "
             "with the front panel and the manual."
@@ -81,13 +109,13 @@ def _candidates(profile: Profile) -> Iterator[tuple[Profile, str]]:
         yield swapped, f"the word order of 32-bit values is swapped. {swap_cure}"
     for shift, cause in _SHIFTS.items():
         cure = f"Subtract {-shift} from" if shift < 0 else f"Add {shift} to"
-        advice = f"{cause}. {cure} every address in the profile."
+        advice = f"{cause}. {cure} every address in the profile, or undo any offset in a gateway."
         yield _shifted(profile, shift), advice
         if wide:
             yield _shifted(swapped, shift), f"{advice} The word order is swapped too. {swap_cure}"
     for name in bundled_profiles():
         other = load_profile(name, Path())
-        if other != profile:
+        if other.points.mode.address != profile.points.mode.address:
             yield (
                 other,
                 (

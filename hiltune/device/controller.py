@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from hiltune.device.causes import explain
+from hiltune.device.causes import examine, explain
 from hiltune.device.conversion import Conversion
 from hiltune.device.errors import Refused
 from hiltune.device.link import Link
 from hiltune.device.points import CONFIGURATION, MANUAL_OUTPUTS, SETPOINTS, WRITABLE
 from hiltune.device.profile import Profile, TemperatureUnit
 from hiltune.device.registers import Register, plan_blocks, read_blocks
-from hiltune.device.survey import implausible, reported_fault, survey
+from hiltune.device.survey import implausible, reported_fault
 from hiltune.device.units import Panel, Units
 from hiltune.device.writer import Writer
 from hiltune.errors import BadInput
@@ -72,7 +72,7 @@ class Controller:
 
     def connect(self) -> None:
         """Learns the device's units, and refuses one that reads as nonsense. Writes nothing."""
-        found = survey(self.profile, self.link, self.temperature_unit)
+        found = examine(self.profile, self.link, self.temperature_unit)
         if found.unusable:
             problems = list(found.nonsense.values())[:_PROBLEMS_SHOWN]
             cause = explain(found, self.link, self.temperature_unit)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from hiltune.device.causes import explain, misreading
+from hiltune.device.causes import examine, explain, misreading
 from hiltune.device.controller import Controller, Reading
-from hiltune.device.survey import Survey, reported_fault, survey
+from hiltune.device.survey import Survey, reported_fault
 from hiltune.errors import BadInput
 
 _UNTRIED = (
@@ -44,7 +44,7 @@ class Findings:
 def inspect(controller: Controller, limits: tuple[float, float] | None = None) -> Findings:
     """`limits` are the rig's, in °C; a temperature outside them suggests a wrong unit or scale."""
     link, unit = controller.link, controller.temperature_unit
-    found = survey(controller.profile, link, unit)
+    found = examine(controller.profile, link, unit)
     problems = list(found.nonsense.values())
     if problems:
         problems.append(explain(found, link, unit))

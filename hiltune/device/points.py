@@ -13,6 +13,14 @@ Address = Annotated[int, Field(ge=0, le=465536, strict=True)]
 Word = Annotated[int, Field(ge=0, le=0xFFFF, strict=True)]
 WriteFunction = Literal[6, 16]
 
+RAW_LIMITS = {
+    "int16": (-(2**15), 2**15 - 1),
+    "uint16": (0, 2**16 - 1),
+    "int32": (-(2**31), 2**31 - 1),
+    "uint32": (0, 2**32 - 1),
+    # No controller's panel goes further, and a float with its words swapped often does.
+    "float32": (-1e6, 1e6),
+}
 LABELS = {
     "temperature": "temperature",
     "sensor": "sensor status",
@@ -68,6 +76,11 @@ class Number(Point):
     def _check_range(self) -> Self:
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("`min` must be below `max`.")
+        low, high = (limit * self.scale for limit in RAW_LIMITS[self.type])
+        if (self.min is not None and self.min >= high) or (
+            self.max is not None and self.max <= low
+        ):
+            raise ValueError(f"no value of type {self.type} lies between `min` and `max`.")
         if self.step and self.type != "float32" and round(self.step / self.scale, 6) % 1:
             raise ValueError("`step` must be a whole multiple of `scale`.")
         return self
@@ -112,6 +125,10 @@ class Code(Point):
     def _check_values(self) -> Self:
         if len(set(self.values.values())) < len(self.values):
             raise ValueError("two of `values` are the same number. Give each its own.")
+        low, high = RAW_LIMITS[self.type]
+        for word, code in self.values.items():
+            if not low <= code <= high:
+                raise ValueError(f"{word} = {code} does not fit type {self.type}. Set `type`.")
         if self.bit is None:
             return self
         if self.type == "float32" or self.bit >= 16 * self.size:
@@ -202,10 +219,11 @@ class Points(Table):
         """A slip here would write one value over another."""
         owners: dict[int, str] = {}
         for name, point in self.given():
-            if name not in WRITABLE or (name == "mode" and not self.mode_written_in_place):
-                continue
-            if point.table == "input":
+            written = name in WRITABLE and (name != "mode" or self.mode_written_in_place)
+            if written and point.table == "input":
                 raise ValueError(f"`{name}` is written, so it cannot be in the input table.")
+            if not written and (name != "temperature" or point.table == "input"):
+                continue
             for address in range(point.address, point.address + point.size):
                 if owners.setdefault(address, name) != name:
                     raise ValueError(f"`{owners[address]}` and `{name}` share register {address}.")

@@ -1,6 +1,7 @@
 """A profile: all that hiltune knows about one kind of controller."""
 
 import difflib
+import os
 from pathlib import Path
 from typing import Literal, Self
 
@@ -95,8 +96,9 @@ def bundled_profiles() -> dict[str, Path]:
 def load_profile(name_or_path: str, base: Path) -> Profile:
     """A bundled profile by name, or a file; a relative path starts at `base`."""
     known = bundled_profiles()
-    path = known.get(name_or_path) or base / Path(name_or_path).expanduser()
-    if not path.exists():
+    path = known.get(name_or_path) or base / os.path.expanduser(name_or_path)  # noqa: PTH111
+    # Unlike pathlib's, these two functions do not raise for a path that cannot exist.
+    if not os.path.exists(path):  # noqa: PTH110
         nearest = difflib.get_close_matches(name_or_path.lower(), known, n=1)
         hint = f" Did you mean `{nearest[0]}`?" if nearest else ""
         raise BadInput(

@@ -10,19 +10,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hiltune.device.link import READ_HOLDING, READ_INPUT, WRITE_MANY, WRITE_ONE, Link
-from hiltune.device.points import Code, Number, Point
+from hiltune.device.points import RAW_LIMITS, Code, Number, Point
 from hiltune.device.profile import Profile
 from hiltune.settings import Axis
 
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
-_LIMITS = {
-    "int16": (-(2**15), 2**15 - 1),
-    "uint16": (0, 2**16 - 1),
-    "int32": (-(2**31), 2**31 - 1),
-    "uint32": (0, 2**32 - 1),
-    # No controller's panel goes further, and a float with its words swapped often does.
-    "float32": (-1e6, 1e6),
-}
 _FLOAT = struct.Struct(">f")
 
 
@@ -76,7 +68,7 @@ class Scale:
     def __init__(self, point: Number, decimals: int) -> None:
         self._is_float = point.type == "float32"
         self._factor = point.scale / 10**decimals if point.device_decimals else point.scale
-        low, high = (self.shown(limit) for limit in _LIMITS[point.type])
+        low, high = (self.shown(limit) for limit in RAW_LIMITS[point.type])
         self.grid = Axis(
             low if point.min is None else max(low, point.min),
             high if point.max is None else min(high, point.max),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hiltune.device.errors import Refused
 from hiltune.device.link import Link
-from hiltune.device.points import CONFIGURATION, MANUAL_OUTPUTS, Code, Temperature
+from hiltune.device.points import CONFIGURATION, MANUAL_OUTPUTS, RAW_LIMITS, Code, Temperature
 from hiltune.device.profile import Profile, TemperatureUnit
 from hiltune.device.registers import Register
 from hiltune.device.units import TEMPERATURES, Panel, Units
@@ -28,11 +28,12 @@ class Survey:
     raw: dict[str, float]
     nonsense: dict[str, str]
     unit_problem: str | None
+    doubted: bool = False
 
     @property
     def unusable(self) -> bool:
         """An impossible temperature alone may be the sensor, and must not prevent a restore."""
-        return bool(self.nonsense.keys() - {"temperature"})
+        return self.doubted or bool(self.nonsense.keys() - {"temperature"})
 
 
 def survey(profile: Profile, link: Link, stated_unit: TemperatureUnit | None) -> Survey:
@@ -52,12 +53,12 @@ def survey(profile: Profile, link: Link, stated_unit: TemperatureUnit | None) ->
     )
     panel = Panel(profile, units)
     verdicts = {name: _judge(panel, name, raw) for name in panel.points}
-    nonsense = {
-        name: f"The {panel.label(name)} at register {panel.points[name].address} {verdict}."
-        for name, verdict in verdicts.items()
-        if verdict
-    }
+    nonsense = {name: complaint(panel, name, why) for name, why in verdicts.items() if why}
     return Survey(profile, panel, words, raw, nonsense, unit_problem)
+
+
+def complaint(panel: Panel, name: str, why: str) -> str:
+    return f"The {panel.label(name)} at register {panel.points[name].address} {why}."
 
 
 def reported_fault(panel: Panel, raw: dict[str, float]) -> str | None:
@@ -89,6 +90,8 @@ def implausible(panel: Panel, name: str, raw: float) -> str | None:
         return f"reads {panel.text(name, raw)}, outside {panel.range_text(name)}"
     if not _possible(panel, name, shown):
         return f"reads {panel.text(name, raw)}, which is impossible"
+    if name == "temperature" and raw and raw in RAW_LIMITS[point.type]:
+        return f"reads {panel.text(name, raw)}, the very end of its scale"
     return None
 
 
