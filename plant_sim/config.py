@@ -53,29 +53,26 @@ class Plant(Table):
     mixing_lag: Size = 0
     second_mass: Size = 0  # its heat capacity over the bath's
     second_mass_lag: Positive = 600
-    radiation: float = Field(0, ge=0, le=10)  # over the linear loss, near room temperature
+    radiation: float = Field(default=0, ge=0, le=10)  # over the linear loss, near room temperature
 
     @model_validator(mode="after")
     def _keys_suit_the_model(self) -> Self:
-        for model, keys in _KEYS_OF_MODEL.items():
-            for key in keys:
-                if model != self.model and getattr(self, key) != Plant.model_fields[key].default:
-                    raise ValueError(f'{key} has no effect unless model = "{model}".')
+        self.refuse_idle_keys("model", _KEYS_OF_MODEL)
         return self
 
 
 class Room(Table):
     temperature: Celsius = 22
-    drift: float = Field(0, ge=-100, le=100)  # °C an hour
+    drift: float = Field(default=0, ge=-100, le=100)  # °C an hour
     drift_limit: Positive = 100  # the drift stops this far from the start
-    swing: float = Field(0, ge=0, le=100)
+    swing: float = Field(default=0, ge=0, le=100)
     period: Positive = 86400
 
 
 class Valve(Table):
     cycle: Size = 10  # 0: proportional, not pulsed
     min_on_time: Size = 0
-    stiction: float = Field(0, ge=0, le=100)
+    stiction: float = Field(default=0, ge=0, le=100)
     exponent: Exponent = 1
     lag: Size = 0
 
@@ -97,30 +94,35 @@ class Controller(Table):
 
     mode: Mode = "auto"
     setpoint: Celsius = 25
-    output: float = Field(0, ge=-100, le=100)
+    output: float = Field(default=0, ge=-100, le=100)
     xp_h: Size = 12
     xp_c: Size = 8
     ti: Size = 900
     td: Size = 0
-    overlap: float = Field(0, ge=-100, le=100)
+    overlap: float = Field(default=0, ge=-100, le=100)
 
     span: Positive = 400
     cooling: bool = True
-    scan_period: float | None = Field(None, ge=0.01, le=60)
+    scan_period: float | None = Field(default=None, ge=0.01, le=60)
     form: Literal["parallel", "series"] = "parallel"
     derivative_on: Literal["measurement", "error"] = "measurement"
     derivative_filter: Positive = 8  # td over the filter's lag
-    setpoint_weight: float = Field(1, ge=0, le=1)
+    setpoint_weight: float = Field(default=1, ge=0, le=1)
     anti_windup: Literal["freeze", "clamp", "back-calculation", "none"] = "freeze"
 
 
 class Modbus(Table):
     layout: LayoutName = "simulator"
     framing: Framing = "tcp"
-    unit: int = Field(1, ge=0, le=255)
+    unit: int = Field(default=1, ge=0, le=255)
     temperature_unit: Literal["C", "F"] | None = None  # on the wire; the layout's own unless given
-    decimal_places: int = Field(1, ge=0, le=2)  # Eurotherm only
-    time_unit: Literal["s", "min", "h"] = "s"  # Eurotherm only
+    decimal_places: int = Field(default=1, ge=0, le=2)
+    time_unit: Literal["s", "min", "h"] = "s"
+
+    @model_validator(mode="after")
+    def _keys_suit_the_layout(self) -> Self:
+        self.refuse_idle_keys("layout", {"eurotherm-2400": ("decimal_places", "time_unit")})
+        return self
 
 
 class SimConfig(Table):

@@ -66,11 +66,11 @@ class Panel(Table):
 
     mode: Literal["auto", "manual", "off"] | None = None
     setpoint: float | None = None
-    output: float | None = Field(None, ge=-100, le=100)
-    xp_h: float | None = Field(None, ge=0)
-    xp_c: float | None = Field(None, ge=0)
-    ti: float | None = Field(None, ge=0)
-    td: float | None = Field(None, ge=0)
+    output: float | None = Field(default=None, ge=-100, le=100)
+    xp_h: float | None = Field(default=None, ge=0)
+    xp_c: float | None = Field(default=None, ge=0)
+    ti: float | None = Field(default=None, ge=0)
+    td: float | None = Field(default=None, ge=0)
     overlap: float | None = None
 
 
@@ -78,20 +78,22 @@ class Fault(Table):
     """Starts at once unless told when, and lasts for good unless told how long."""
 
     kind: Kind
-    at: float | None = Field(None, ge=0)  # rig seconds
-    after_requests: int | None = Field(None, ge=0)
-    duration: float | None = Field(None, gt=0, le=1e7)  # rig seconds
-    count: int | None = Field(None, gt=0)  # requests affected
-    wall_seconds: float | None = Field(None, gt=0)
-    every: float | None = Field(None, ge=0.1)  # rig seconds from one start to the next
+    at: float | None = Field(default=None, ge=0)  # rig seconds
+    after_requests: int | None = Field(default=None, ge=0)
+    duration: float | None = Field(default=None, gt=0, le=1e7)  # rig seconds
+    count: int | None = Field(default=None, gt=0)  # requests affected
+    wall_seconds: float | None = Field(default=None, gt=0)
+    every: float | None = Field(default=None, ge=0.1)  # rig seconds from one start to the next
     value: float | None = None
     point: str | None = None
     changes: Panel | None = None
 
     @property
     def size(self) -> float:
-        """The `value`, or this kind's default."""
-        return self.value if self.value is not None else float(_VALUES[self.kind][0] or 0)
+        """The `value`, or this kind's default, or else 0."""
+        if self.value is not None:
+            return self.value
+        return float(_VALUES[self.kind][0] or 0) if self.kind in _VALUES else 0.0
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:

@@ -109,7 +109,7 @@ class Registers:
             clamp.requests_left -= 1
             value, outcome = point.nearest(clamp.fault.size), "clamped"
         self._layout.store(point.name, value)
-        self.nonvolatile_writes += not point.volatile
+        self.nonvolatile_writes += self._layout.wears(point)
         return outcome
 
     def _log(self, function: int, address: int, value: float, outcome: Outcome) -> None:

@@ -129,21 +129,17 @@ class Rig:
 
     def suffer(self, faults: Iterable[Fault]) -> None:
         """Puts exactly these faults in force. Those that do not harm the rig are passed over."""
-        latest = {fault.kind: fault for fault in faults}
-
-        def size(kind: str, otherwise: float) -> float:
-            return next((f.size for f in latest.values() if f.kind == kind), otherwise)
-
-        in_air = "probe-out" in latest
+        sizes = {fault.kind: fault.size for fault in faults}
+        lag_in_air = sizes.get("probe-out")
         self.damage = Damage(
-            heater_share=0.0 if "dead-heater" in latest else size("weak-heater", 1.0),
-            cooling_share=0.0 if "dead-cooling" in latest else size("weak-cooling", 1.0),
-            heater_stuck="heater-stuck-on" in latest,
-            outside_heat=size("outside-heat", 0.0) / 100,
-            swapped="swapped-wiring" in latest,
-            probe_in_air_rate=rate(latest["probe-out"].size, self._physics.step) if in_air else 0.0,
-            sensor_broken="broken-sensor" in latest,
-            reading_frozen="frozen-reading" in latest,
+            heater_share=0.0 if "dead-heater" in sizes else sizes.get("weak-heater", 1.0),
+            cooling_share=0.0 if "dead-cooling" in sizes else sizes.get("weak-cooling", 1.0),
+            heater_stuck="heater-stuck-on" in sizes,
+            outside_heat=sizes.get("outside-heat", 0.0) / 100,
+            swapped="swapped-wiring" in sizes,
+            probe_in_air_rate=0.0 if lag_in_air is None else rate(lag_in_air, self._physics.step),
+            sensor_broken="broken-sensor" in sizes,
+            reading_frozen="frozen-reading" in sizes,
         )
 
     def advance(self, seconds: float) -> None:

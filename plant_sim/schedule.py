@@ -62,10 +62,11 @@ class Schedule:
         for fault in due:
             self._waiting.remove(fault)
             if fault.every:
-                fault = fault.model_copy(update={"at": None, "after_requests": None})
-                self.add(fault.model_copy(update={"at": now + (fault.every or 0)}))
+                self.add(fault.model_copy(update={"at": now + fault.every, "after_requests": None}))
                 # A repeat replaces a spell that no request has met, or they would pile up.
-                self.episodes = [episode for episode in self.episodes if episode.fault != fault]
+                self.episodes = [
+                    e for e in self.episodes if not _same_but_for_start(e.fault, fault)
+                ]
             if fault.kind != "front-panel":
                 self.episodes.append(self._begin(fault, now))
         return due
@@ -101,3 +102,8 @@ class Schedule:
             episode.ends_at = math.inf
             episode.owed, episode.instalment = fault.duration, fault.duration / instalments
         return episode
+
+
+def _same_but_for_start(one: Fault, other: Fault) -> bool:
+    start = {"at", "after_requests"}
+    return one.model_dump(exclude=start) == other.model_dump(exclude=start)

@@ -30,6 +30,13 @@ class Table(BaseModel):
         except ValidationError as error:
             raise SimulatorError(f"{path}: {_explain(error.errors()[0], cls)}") from error
 
+    def refuse_idle_keys(self, choice: str, keys_of: Mapping[str, tuple[str, ...]]) -> None:
+        """Refuses a changed key that belongs to another value of the key `choice`."""
+        for option, keys in keys_of.items():
+            for key in keys if option != getattr(self, choice) else ():
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise ValueError(f'{key} has no effect unless {choice} = "{option}".')
+
 
 def _decode(data: bytes) -> str:
     """Text as editors save it. Only comments can hold characters that need replacing."""

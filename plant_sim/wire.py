@@ -39,6 +39,7 @@ class Server(ModbusTcpServer):
 
     async def open(self) -> int:
         """Listens, and returns the port. Unlike `listen`, it lets the cause of a failure out."""
+        self.is_listener = True
         self.transport = await self.call_create()
         return int(cast(asyncio.Server, self.transport).sockets[0].getsockname()[1])
 
@@ -59,6 +60,7 @@ class Connection(ServerRequestHandler):
         super().__init__(server, None, None, None)  # type: ignore[no-untyped-call]
         self._server = server
         self._device = server.device
+        self._held: list[bytes] = []  # a late reply, and those that wait behind it
         self.last_heard = 0.0
 
     def callback_connected(self) -> None:
@@ -71,6 +73,10 @@ class Connection(ServerRequestHandler):
                 self._server.clients.add(self)
 
     def callback_disconnected(self, exc: Exception | None) -> None:
+        self._server.clients.discard(self)
+
+    def eof_received(self) -> None:
+        # At once, or a client that reconnects could find its own old connection in the way.
         self._server.clients.discard(self)
 
     def callback_data(self, data: bytes, addr: tuple[Any, ...] | None = None) -> int:
@@ -117,7 +123,9 @@ class Connection(ServerRequestHandler):
         foreign = reply[:2] + _FOREIGN_WORD * (reply[1] // 2) if is_read else reply
         match fault.kind:
             case "late-reply":
-                self.loop.call_later(fault.size, self._reply, reply, unit, transaction)
+                if not self._held:
+                    self.loop.call_later(fault.size, self._release)
+                self._held.append(self.framer.encode(reply, unit, transaction))
             case "short-reply":
                 head = bytes((function, reply[1] - 2)) if is_read else reply[:2]
                 self._reply(head + reply[2:-2], unit, transaction)
@@ -125,6 +133,10 @@ class Connection(ServerRequestHandler):
                 self._send(self.framer.encode(reply, unit, transaction)[:-2])
             case "wrong-id":
                 self._reply(foreign, unit % 247 + 1, transaction)
+            case "wrong-transaction" if self._server.options.framing == "rtu":
+                # RTU has no transaction id to get wrong, so its checksum stands in.
+                frame = self.framer.encode(foreign, unit, transaction)
+                self._send(frame[:-1] + bytes((frame[-1] ^ 0xFF,)))
             case "wrong-transaction":
                 self._reply(foreign, unit, transaction % 0xFFFF + 1)
             case "wrong-function":
@@ -134,6 +146,13 @@ class Connection(ServerRequestHandler):
     def _reply(self, reply: bytes, unit: int, transaction: int) -> None:
         self._send(self.framer.encode(reply, unit, transaction))
 
+    def _release(self) -> None:
+        frames, self._held = self._held, []
+        for frame in frames:
+            self._send(frame)
+
     def _send(self, frame: bytes) -> None:
-        if self.transport:
+        if self._held:
+            self._held.append(frame)
+        elif self.transport:
             cast(asyncio.Transport, self.transport).write(frame)

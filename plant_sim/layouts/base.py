@@ -51,11 +51,8 @@ class Point:
         """The closest value that the point can hold."""
         low, high = self.limits or INT16
         value = self.decode(self.encode(max(low, min(value, high))))
-        return next(
-            value + step
-            for step in (0, 1, -1, 2, -2, 3, -3, 4, -4, 5)
-            if self.on_grid(value + step)
-        )
+        neighbours = (value + step for step in sorted(range(-5, 6), key=abs))
+        return next(filter(self.on_grid, neighbours))
 
 
 class Layout(ABC):
@@ -114,6 +111,10 @@ class Layout(ABC):
     def fixed(self) -> dict[str, float]:
         """The first values of the points that are neither live nor set by the config."""
         return {}
+
+    def wears(self, point: Point) -> bool:
+        """Whether a write to the point goes to EEPROM."""
+        return not point.volatile
 
     def working_setpoint(self) -> float:
         return self.to_celsius(self.memory["setpoint"])

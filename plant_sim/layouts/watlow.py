@@ -27,7 +27,7 @@ def _loop_points(offset: int) -> tuple[Point, ...]:
         _number(1892 + offset, "xp_c", (0, 9999)),
         _number(1894 + offset, "ti", (0, 9999)),
         _number(1896 + offset, "td", (0, 9999)),
-        _number(1898 + offset, "overlap", (-1000, 1000)),
+        _number(1898 + offset, "overlap", (-9999, 9999)),
         _number(1904 + offset, "heat"),
         _number(1906 + offset, "cool"),
         _number(2160 + offset, "setpoint", (-1999, 9999)),
@@ -61,6 +61,9 @@ class WatlowMap1(_Watlow):
 
     def fixed(self) -> dict[str, float]:
         return {"unit": 30 if self.unit == "F" else 15, "save": _SAVE}
+
+    def wears(self, point: Point) -> bool:
+        return self.memory["save"] == _SAVE and super().wears(point)
 
 
 class WatlowMap2(_Watlow):
