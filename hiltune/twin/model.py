@@ -1,0 +1,147 @@
+"""The twin: a model of one rig.
+
+Each output is delayed, then passes through its own lag. With `heat` and `cool` as they come out
+of those lags, in %, a mass x with time constant τ and a second mass m beside it obey
+
+    dx/dt = drive - x / τ - mass_ratio · (x - m) / mass_time        dm/dt = (x - m) / mass_time
+
+Two-channel: each channel has such a pair, driven by slope · output, and T = ambient + hot - cold.
+Energy balance: there is one pair, T = ambient + x, and the drive is
+hot.slope · heat - cold.rate · cool · (T - cold.coolant). The probe reads T through `sensor_lag`.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from hiltune.analysis.margins import Margins, Response, frequencies, margins_of, zone_loops
+from hiltune.analysis.model import Array, Channel, Model
+from hiltune.settings import Settings
+
+
+@dataclass(frozen=True)
+class Coil:
+    """Cooling that pulls harder the further the rig is from its coolant."""
+
+    rate: float  # °C a second, per % and per °C above the coolant
+    dead_time: float
+    coolant: float
+
+
+@dataclass(frozen=True)
+class Twin:
+    """A `cold` Channel makes it two-channel, a Coil an energy balance, and None heat-only."""
+
+    hot: Channel
+    cold: Channel | Coil | None
+    ambient: float
+    heater_lag: float = 0.0
+    cooler_lag: float = 0.0
+    sensor_lag: float = 0.0
+    mass_ratio: float = 0.0  # the second mass's heat capacity over the first's; 0 for none
+    mass_time: float = 1.0
+    valve_cycle: float = 0.0  # 0 for a valve that is not pulsed
+    noise: float = 0.0  # standard deviation of a reading, °C
+
+    @classmethod
+    def from_model(cls, model: Model, ambient: float, **extras: float) -> "Twin":
+        return cls(model.hot, model.cold, ambient, **extras)
+
+    @property
+    def structure(self) -> str:
+        return "energy-balance" if isinstance(self.cold, Coil) else "two-channel"
+
+    def __str__(self) -> str:
+        lags = self.heater_lag or self.cooler_lag or self.sensor_lag
+        parts = {"lags": lags, "a second mass": self.mass_ratio, "a pulsed valve": self.valve_cycle}
+        extras = ", ".join(name for name, present in parts.items() if present)
+        base = self.structure if self.cold else "heat-only"
+        return f"{base} with {extras}" if extras else base
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"structure": self.structure, **asdict(self)}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Twin":
+        known = {field.name: values[field.name] for field in fields(cls) if field.name in values}
+        cold = values.get("cold")
+        kind = Coil if cold and "coolant" in cold else Channel
+        return cls(
+            **known | {"hot": Channel(**values["hot"]), "cold": kind(**cold) if cold else None}
+        )
+
+    @property
+    def delays(self) -> tuple[float, ...]:
+        """Each channel's dead time with its lags added: the time scale of the loop."""
+        hot = self.hot.dead_time + self.heater_lag + self.sensor_lag
+        if self.cold is None:
+            return (hot,)
+        return (hot, self.cold.dead_time + self.cooler_lag + self.sensor_lag)
+
+    def least_output(self, temperature: float) -> float:
+        """The signed output that holds `temperature` with one channel. It may exceed ±100."""
+        rise = temperature - self.ambient
+        if rise >= 0 or self.cold is None:
+            return rise / self.hot.gain
+        if isinstance(self.cold, Channel):
+            return rise / self.cold.gain
+        return rise / self.hot.time_constant / self._coil_slope(self.cold, temperature)
+
+    def apparent(self, temperature: float) -> Model:
+        """The first order plus dead time model that small moves near `temperature` would show.
+
+        A short lag shows as dead time, and one as long as the time constant is shared evenly.
+        """
+
+        def lumped(channel: Channel, lag: float) -> Channel:
+            lag += self.sensor_lag
+            as_delay = lag * channel.time_constant / (channel.time_constant + lag)
+            return Channel(
+                channel.gain, channel.time_constant + lag - as_delay, channel.dead_time + as_delay
+            )
+
+        hot, cold = self._linearised(temperature)
+        return Model(lumped(hot, self.heater_lag), lumped(cold, self.cooler_lag) if cold else None)
+
+    def responses(self, omega: Array, temperature: float) -> tuple[Response, Response | None]:
+        """Both channels' frequency responses. Half a valve cycle counts as cold dead time."""
+        s = 1j * omega
+        capacity = 1 + self.mass_ratio / (1 + s * self.mass_time)
+
+        def response(channel: Channel, lag: float, extra: float) -> Response:
+            lags = (1 + s * channel.time_constant * capacity) * (1 + s * lag)
+            delay = np.exp(-s * (channel.dead_time + extra))
+            return np.asarray(channel.gain * delay / lags / (1 + s * self.sensor_lag))
+
+        hot, cold = self._linearised(temperature)
+        return (
+            response(hot, self.heater_lag, 0),
+            response(cold, self.cooler_lag, self.valve_cycle / 2) if cold else None,
+        )
+
+    def margins(
+        self, settings: Settings, span: float, temperatures: Iterable[float]
+    ) -> dict[str, Margins]:
+        """Each zone's margins, lags and second mass included, at its worst temperature."""
+        omega = frequencies(min(self.delays), max(self.delays) + self.valve_cycle)
+        loops = [zone_loops(omega, *self.responses(omega, t), settings, span) for t in temperatures]
+        return {
+            zone: max((margins_of(omega, at[zone]) for at in loops), key=lambda margins: margins.ms)
+            for zone in loops[0]
+        }
+
+    def _linearised(self, temperature: float) -> tuple[Channel, Channel | None]:
+        if not isinstance(self.cold, Coil):
+            return self.hot, self.cold
+        opening = min(max(-self.least_output(temperature), 0), 100)
+        tau = 1 / (1 / self.hot.time_constant + self.cold.rate * opening)
+        return (
+            Channel(self.hot.slope * tau, tau, self.hot.dead_time),
+            Channel(self._coil_slope(self.cold, temperature) * tau, tau, self.cold.dead_time),
+        )
+
+    @staticmethod
+    def _coil_slope(coil: Coil, temperature: float) -> float:
+        return coil.rate * max(temperature - coil.coolant, 0.01)

@@ -1,0 +1,123 @@
+"""What a set of settings is expected to do, over twins that all explain the rig."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hiltune.analysis.criterion import StepTest, fr_of, smoothing_half_width
+from hiltune.analysis.margins import DERIVATIVE_FILTER, frequencies
+from hiltune.analysis.model import Array
+from hiltune.settings import Settings
+from hiltune.twin.loop import Law, holding_demand, law_of, measure, outputs
+from hiltune.twin.model import Twin
+from hiltune.twin.plant import compiled, plant_of
+from hiltune.twin.predict import leg_ends, leg_of, time_step, unit_noise
+
+UNSTABLE = 100.0  # stands for the Ms of an unstable loop
+
+
+@dataclass(frozen=True)
+class Expectation:
+    fr: float
+    spread: float  # the standard deviation of FR over the twins
+    overshoot: float  # °C, of the worse leg
+
+
+@compiled
+def _peak_sensitivities(omega: Array, hot: Array, cold: Array, law: Law) -> Array:
+    """Ms in the worst zone for each row of responses: `margins`, made quick enough to search on."""
+    s = 1j * omega
+    shape = 1 + law.reset_rate / s + law.td * s / (1 + law.td * s / DERIVATIVE_FILTER)
+    nearest = np.ones(len(hot))
+    zones = 1 if law.cool_gain == 0 else 3 if law.bias > 0 else 2
+    for row in range(len(hot)):
+        for zone in range(zones):
+            heating = law.heat_gain if zone != 1 else 0.0
+            cooling = law.cool_gain if zone != 0 else 0.0
+            turns, last = 0, 1 + 0j
+            for k in range(len(omega)):
+                point = 1 + shape[k] * (heating * hot[row, k] + cooling * cold[row, k])
+                nearest[row] = min(nearest[row], point.real**2 + point.imag**2)
+                if point.imag * last.imag < 0 and point.real + last.real < 0:
+                    turns += 1 if point.imag > 0 else -1
+                last = point
+            if turns != 0 or abs(last - 1) >= 1:
+                nearest[row] = 0.0
+    return 1 / np.sqrt(np.maximum(nearest, UNSTABLE**-2))
+
+
+class Objective:
+    """Judges settings on every twin, with the same noise each time so that they compare fairly."""
+
+    def __init__(self, twins: Sequence[Twin], test: StepTest, span: float) -> None:
+        self._twins, self._test, self._span = twins, test, span
+        best = twins[0]
+        self._delay = max(best.delays)
+        self._dt = dt = time_step(best)
+        self._plants = [plant_of(twin, dt) for twin in twins]
+        self._noises = [twin.noise * unit_noise(seed) for seed, twin in enumerate(twins)]
+        samples = min(
+            smoothing_half_width(best.noise, test.band),
+            int(test.max_duration / 40 / test.sample_period),
+        )
+        self._half_width = round(samples * test.sample_period / dt)
+        # What smoothing leaves of the noise pushes a reading near the band's edge over it. Each
+        # twin gets its own allowance, so an optimum cannot balance on one edge.
+        left = best.noise / math.sqrt(2 * samples + 1)
+        shares = (np.arange(len(twins)) * 0.618 + 0.5) % 1
+        bands = np.maximum(test.band - shares * (3 * left + 0.1 * test.band), test.band / 3)
+        self._legs = [
+            [leg_of(twin, dt, ends, band, test.max_duration) for ends in leg_ends(test)]
+            for twin, band in zip(twins, bands, strict=True)
+        ]
+        shortest = max(min(best.delays), dt)
+        self._omega = np.concatenate(
+            (
+                frequencies(shortest, self._delay, 8)[:3],
+                np.geomspace(0.03 / max(self._delay, dt), 15 / shortest, 120),
+            )
+        )
+        self._omega.sort()
+        pairs = [t.responses(self._omega, at) for t in twins for at in (test.start, test.target)]
+        self._hot = np.array([hot for hot, _ in pairs])
+        self._cold = np.array([0 * hot if cold is None else cold for hot, cold in pairs])
+
+    def _law(self, settings: Settings) -> Law:
+        return law_of(settings, self._span, cooling=self._twins[0].cold is not None)
+
+    def sensitivities(self, settings: Settings) -> Array:
+        """Each twin's Ms in its worst zone, at the worse of the test's temperatures."""
+        peaks = _peak_sensitivities(self._omega, self._hot, self._cold, self._law(settings))
+        return np.maximum(peaks[::2], peaks[1::2])
+
+    def sensitivity(self, settings: Settings) -> float:
+        """An Ms that the rig is unlikely to exceed by much: the twins' upper quartile."""
+        peaks = sorted(self.sensitivities(settings))
+        return float(peaks[3 * len(peaks) // 4])
+
+    def waste(self, settings: Settings) -> float:
+        """The most % of heat + cool, beyond the least, that holds either of the temperatures."""
+        law, twin = self._law(settings), self._twins[0]
+        return max(
+            sum(outputs(law, holding_demand(self._plants[0], law, float(temperature))))
+            - abs(twin.least_output(temperature))
+            for temperature in (self._test.start, self._test.target)
+        )
+
+    def expect(self, settings: Settings) -> Expectation:
+        law, test = self._law(settings), self._test
+        patience = int(max(25 * self._delay, 3 * settings.ti) / self._dt)
+        scores, overshoots = [], []
+        for plant, noise, legs in zip(self._plants, self._noises, self._legs, strict=True):
+            parts = [
+                measure(plant, law, leg._replace(patience=patience), noise, self._half_width)
+                for leg in legs
+            ]
+            total = sum(fr_of(*part[:3], test.step, test.max_duration) for part in parts)
+            scores.append(total / len(parts))
+            overshoots.append(max(part[3] for part in parts))
+        mean = sum(scores) / len(scores)
+        spread = math.sqrt(sum((score - mean) ** 2 for score in scores) / len(scores))
+        return Expectation(mean, spread, sorted(overshoots)[3 * len(overshoots) // 4])

@@ -1,0 +1,180 @@
+"""The search on the twin: the lowest expected FR among settings that are robust enough."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from hiltune.analysis.criterion import StepTest
+from hiltune.analysis.model import Array, Model
+from hiltune.settings import NAMES, Settings, Space
+from hiltune.twin.model import Twin
+from hiltune.twin.objective import Objective
+
+# Any breach of a cap costs more than any FR, and a breach of Ms more than any other.
+_OVER_CAP = 1e6
+_OVER_SENSITIVITY = 1e9
+_POPULATION = 40
+_GENERATIONS = 45
+
+
+@dataclass(frozen=True)
+class Caps:
+    """What settings must meet, whatever their FR."""
+
+    max_sensitivity: float = 2.0
+    max_ti_dead_times: float = 16.0  # FR alone favours a ti too long to remove a disturbance
+    max_overshoot: float | None = None  # °C
+    max_waste: float | None = None  # % of heat + cool beyond the least that holds the temperature
+
+
+@dataclass(frozen=True)
+class Optimum:
+    settings: Settings
+    fr: float  # expected over the twins
+    spread: float
+    ms: float
+    overshoot: float
+    within_caps: bool  # False if nothing in the space meets them, and this comes nearest
+
+
+def optimise(
+    twins: Sequence[Twin],
+    space: Space,
+    test: StepTest,
+    span: float,
+    caps: Caps = Caps(),  # noqa: B008 (frozen)
+    *,
+    hints: Sequence[Settings] = (),
+) -> Optimum:
+    """The best settings on the device's grid. The likeliest twin comes first. Repeatable."""
+    objective = Objective(twins, test, span)
+    model = twins[0].apparent(max(test.start, test.target))
+    space = capped(space, model, caps)
+    cost = cache(lambda settings: penalised(objective, caps, settings))
+    seeds = [space.snap(settings) for settings in (*hints, *_rules_of_thumb(model, span))]
+    best = min(seeds, key=cost)
+    if space.free:
+        best = _polish(cost, space, _evolve(cost, space, model, span, seeds))
+    expected = objective.expect(best)
+    return Optimum(
+        best,
+        expected.fr,
+        expected.spread,
+        objective.sensitivity(best),
+        expected.overshoot,
+        within_caps=cost(best) < _OVER_CAP,
+    )
+
+
+def capped(space: Space, model: Model, caps: Caps) -> Space:
+    """The space without ti above its cap, and without the cool side of a heat-only rig."""
+    ti = space.axis("ti")
+    longest = min(ti.high, caps.max_ti_dead_times * model.dead_time)
+    ranges = {"ti": (ti.low, longest if longest >= ti.low + ti.step else ti.low)}
+    if model.cold is None:
+        for name, value in (("xp_c", 10.0), ("overlap", 0.0)):
+            ranges[name] = (space.axis(name).snap(value),) * 2
+    return space.narrowed(ranges)
+
+
+def penalised(objective: Objective, caps: Caps, settings: Settings) -> float:
+    """The expected FR, or a far larger number that falls as the settings near the caps."""
+    ms = objective.sensitivity(settings)
+    if ms > caps.max_sensitivity:
+        # Among unstable loops, wider bands are the way out.
+        return _OVER_SENSITIVITY * (ms + 1e-3 / settings.xp_h + 1e-3 / max(settings.xp_c, 1e-3))
+    expected = objective.expect(settings)
+    excess = 0.0
+    if caps.max_overshoot is not None:
+        excess += max(expected.overshoot - caps.max_overshoot - 1e-3, 0)
+    if caps.max_waste is not None:
+        excess += max(objective.waste(settings) - caps.max_waste - 1e-3, 0)
+    return _OVER_CAP * (1 + excess) if excess else expected.fr
+
+
+def _natural_bands(model: Model, span: float) -> tuple[float, float]:
+    """The bands at which an error is undone in one dead time."""
+    hot, cold = (
+        1e4 / span * channel.slope * max(channel.dead_time, model.dead_time / 4, 1e-3)
+        for channel in (model.hot, model.cold or model.hot)
+    )
+    return hot, cold
+
+
+def _rules_of_thumb(model: Model, span: float) -> list[Settings]:
+    hot, cold = _natural_bands(model, span)
+    delay = model.dead_time
+    return [
+        Settings(width * hot, width * cold, ti * delay, 0.3 * delay, overlap)
+        for width, overlap in ((2, 0), (4, 20), (8, 0))
+        for ti in (5, 16)
+    ]
+
+
+def _evolve(
+    cost: Callable[[Settings], float],
+    space: Space,
+    model: Model,
+    span: float,
+    seeds: Sequence[Settings],
+) -> Settings:
+    """Differential evolution, since FR jumps whenever a swing crosses the band."""
+    hot, cold = _natural_bands(model, span)
+    delay = max(model.dead_time, 1e-3)
+    lows = Settings(0.8 * hot, 0.6 * cold, 1.2 * delay, 0, -math.inf)
+    highs = Settings(25 * hot, 40 * cold, math.inf, 1.2 * delay, math.inf)
+    ends = np.array([space.snap(lows).as_tuple(), space.snap(highs).as_tuple()])
+    logarithmic = np.array([name in ("xp_h", "xp_c", "ti") for name in NAMES])
+
+    def scaled(values: Array) -> Array:
+        return np.where(logarithmic, np.log(np.maximum(values, 1e-9)), values)
+
+    low, high = np.sort(scaled(ends), axis=0)
+
+    def settings_at(shares: Array) -> Settings:
+        values = low + shares * (high - low)
+        values[logarithmic] = np.exp(values[logarithmic])
+        return space.snap(Settings.of(values))
+
+    population = np.random.default_rng(0).random((_POPULATION, len(NAMES)))
+    known = scaled(np.array([seed.as_tuple() for seed in seeds[-_POPULATION // 2 :]]))
+    population[: len(known)] = np.clip((known - low) / np.maximum(high - low, 1e-9), 0, 1)
+    found = differential_evolution(
+        lambda shares: cost(settings_at(shares)),
+        [(0, 1)] * len(NAMES),
+        strategy="randtobest1bin",
+        init=population,
+        maxiter=_GENERATIONS,
+        recombination=0.9,
+        tol=0.002,
+        polish=False,
+        seed=0,
+    )
+    return min((settings_at(found.x), *seeds), key=cost)
+
+
+def _polish(cost: Callable[[Settings], float], space: Space, best: Settings) -> Settings:
+    """Walks the grid, two settings at a time, because the cap on Ms couples them."""
+
+    def moved(settings: Settings, name: str, way: int) -> Settings:
+        value = getattr(settings, name)
+        stride = 1.0 if name == "overlap" else 0.02 * value
+        change = way * max(space.axis(name).step_at(value), stride)
+        return replace(settings, **{name: value + change})
+
+    for _ in range(12):
+        neighbours = [
+            space.snap(moved(moved(best, first, one), second, other))
+            for first, second in combinations((*space.free, space.free[0]), 2)
+            for one, other in product((0, -1, 1), repeat=2)
+        ]
+        better = min(neighbours, key=cost)
+        if cost(better) >= cost(best):
+            break
+        best = better
+    return best
