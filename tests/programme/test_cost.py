@@ -1,0 +1,31 @@
+import pytest
+
+from hiltune.twin.cost import running_cost
+from tests.programme.twins import BATH, HEAT_ONLY
+
+
+def test_a_wide_overlap_costs_electricity_and_water():
+    # At 30 °C the room takes 50.8 W, and 5 % of the coil takes 92.4 W more.
+    cost = running_cost(14.32, 5, 30, BATH, heater_watts=1000, coolant_litres_per_minute=2)
+    assert (cost.used.kwh_per_day, cost.used.litres_per_day) == pytest.approx((3.437, 144), 1e-3)
+    assert (cost.least.heat, cost.least.cool) == pytest.approx((5.08, 0))
+    assert cost.least.kwh_per_day == pytest.approx(1.219, 1e-3)
+    assert cost.waste == pytest.approx(14.24)
+    assert str(cost.used) == "heat 14.3 % (3.44 kWh a day), cool 5.0 % (144 L a day)"
+
+
+def test_below_the_room_the_least_is_cooling_alone():
+    cost = running_cost(0, 2, 20, BATH)
+    assert (cost.least.heat, cost.least.cool) == pytest.approx((0, 12.7 / 5.28))
+    assert cost.waste == 0
+    assert str(cost.used) == "heat 0.0 %, cool 2.0 %"
+
+
+def test_a_rig_with_no_cooling_is_never_said_to_need_it():
+    assert running_cost(0, 0, 20, HEAT_ONLY).least.cool == 0
+
+
+def test_without_a_twin_only_the_use_is_known():
+    cost = running_cost(10, 0, 30, None, heater_watts=500)
+    assert cost.used.kwh_per_day == pytest.approx(1.2)
+    assert (cost.used.litres_per_day, cost.least, cost.waste) == (None, None, None)
