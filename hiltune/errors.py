@@ -1,5 +1,7 @@
 """Errors meant for the user. Each message names the cause and the cure."""
 
+from typing import Any
+
 
 class HiltuneError(Exception):
     """The work failed or was stopped."""
@@ -14,6 +16,10 @@ class BadInput(HiltuneError):
 
 
 class NeedsPerson(HiltuneError):
-    """The controller could not be put back."""
+    """The controller could not be put back. `campaign` is the one that had changed it, if any."""
 
     exit_status = 3
+
+    def __init__(self, message: str, campaign: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.campaign = campaign

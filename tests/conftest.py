@@ -20,7 +20,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def require():
-    """require(found, name) skips when a system tool is missing, or fails where all must be there."""
+    """require(found, name) skips when a system tool is missing; in CI it fails instead."""
 
     def check(found, name):
         if found:

@@ -1,0 +1,134 @@
+"""The guard itself. Its times and thresholds come from the rig's model and its noise."""
+
+import math
+from itertools import pairwise
+
+from hiltune.analysis.model import Model
+from hiltune.campaign.guard import causes
+from hiltune.campaign.guard.first_move import FirstMove
+from hiltune.campaign.guard.forecast import forecast
+from hiltune.campaign.guard.past import Past, Sample
+from hiltune.campaign.guard.response import Response
+from hiltune.rig.file import Rig
+
+_NOISY_WINDOW = 60
+_FULL_OUTPUT = 99.0
+
+
+class Guard:
+    def __init__(self, rig: Rig) -> None:
+        self.past = Past()
+        self.model: Model | None = None
+        self.forecast = math.nan  # the temperature a dead time from now
+        self.watch_reach = True  # off while the set point is meant to run ahead of the rig
+        self._test = rig.test
+        self._bounds = {1: rig.limits.max_temperature, -1: rig.limits.min_temperature}
+        rooms = (
+            self._bounds[1] - rig.test.start - rig.test.step,
+            rig.test.start - self._bounds[-1],
+        )
+        self._margin = {s: min(1.0, abs(room) / 4) for s, room in zip((1, -1), rooms, strict=True)}
+        self._first = {sign: FirstMove(sign, rig.test.max_duration / 2) for sign in (1, -1)}
+        self._response = {sign: Response(sign) for sign in (1, -1)}
+        self._ambient = math.nan
+        self._heading_out = False
+        self._still_allowed = math.inf
+        self._flat_out: tuple[int, float] = (0, 0.0)
+
+    def expect(self, model: Model, ambient: float) -> None:
+        """From now on the rig is held to `model`. At 0 % output it rests at `ambient`."""
+        self.model, self._ambient = model, ambient
+        self.past.memory = 8 * model.dead_time
+        self.past.longest_average = model.dead_time / 2
+
+    @property
+    def near_limit(self) -> int:
+        """1 or -1 if the rig is heading for that limit, and an experiment should back off."""
+        for sign, bound in self._bounds.items():
+            room = sign * (bound - self.forecast)
+            approaching = sign * (self.forecast - self.past.level[-1]) > 0
+            if room < self._margin[sign] + self.past.noise * 3 and approaching:
+                return sign
+        return 0
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether a noisy reading has gone still, though not yet for long enough to trip."""
+        return self.past.unchanged > 2 and math.isfinite(self._still_allowed)
+
+    def check(self, sample: Sample, *, auto: bool, sensor_fault: str | None) -> None:
+        """Raises Trip."""
+        if sensor_fault:
+            raise causes.broken_sensor(sensor_fault)
+        past, model = self.past, self.model
+        past.add(sample)
+        self._check_limits(sample)
+        self._check_noise_goes_on()
+        if len(past.time) < 3:
+            return
+        error = sample.setpoint - past.level[-1] if auto else math.nan
+        for sign in (1, -1):
+            if model and (sign > 0 or model.cold):
+                self._response[sign].watch(past, model, self._ambient, error, self._test.band)
+            else:
+                self._first[sign].watch(past, 3 * self._delay)
+        if model and self.watch_reach:
+            self._check_reach(sample, model, error)
+
+    @property
+    def _delay(self) -> float:
+        if self.model:
+            return self.model.dead_time
+        return max(first.delay or 0.0 for first in self._first.values())
+
+    def _check_limits(self, sample: Sample) -> None:
+        self.forecast = forecast(self.past, self.model, self._delay)
+        heading_out = False
+        for sign, bound in self._bounds.items():
+            if sign * (sample.temperature - bound) >= 0:
+                raise causes.limit(sign, bound, sample.temperature, passed=True)
+            if sign * (self.forecast - bound) >= 0 and sign * (sample.heat - sample.cool) > 0:
+                heading_out = True
+                # The experiment has had one sample in which to back off by itself.
+                if self._heading_out:
+                    raise causes.limit(sign, bound, sample.temperature, passed=False)
+        self._heading_out = heading_out
+
+    def _check_noise_goes_on(self) -> None:
+        """A reading that flickered at nearly every sample cannot repeat itself for long."""
+        past = self.past
+        if past.unchanged == 0:
+            self._still_allowed = math.inf
+        elif past.unchanged == 2 and len(past.reading) > _NOISY_WINDOW + 2:
+            changes = [b - a for a, b in pairwise(past.reading[-_NOISY_WINDOW - 3 : -2])]
+            repeats = sum(abs(change) < 1e-9 for change in changes)
+            reversals = sum(a * b < 0 for a, b in pairwise(changes))
+            lately = sum(a * b < 0 for a, b in pairwise(changes[-12:]))
+            if repeats <= 0.3 * _NOISY_WINDOW and reversals >= 0.35 * _NOISY_WINDOW and lately >= 3:
+                chance_of_repeat = (repeats + 12) / (_NOISY_WINDOW + 12)
+                self._still_allowed = math.log(1e-12) / math.log(chance_of_repeat)
+        elif past.unchanged > self._still_allowed:
+            raise causes.frozen(past.reading[-1])
+
+    def _check_reach(self, sample: Sample, model: Model, error: float) -> None:
+        """Trips when full output has gone on for long, and the rig is levelling off short."""
+        cooling_flat_out = sample.cool >= _FULL_OUTPUT if model.cold else sample.heat <= 0
+        sign = 1 if sample.heat >= _FULL_OUTPUT else -1 if cooling_flat_out else 0
+        if not sign * error > self._test.band:
+            sign = 0
+        if sign != self._flat_out[0]:
+            self._flat_out = (sign, sample.time)
+        if not sign:
+            return
+        past, slowest = self.past, max(channel.time_constant for channel in model.channels)
+        window = max(8 * model.dead_time, min(slowest, self._test.max_duration) / 2, 10 * past.lag)
+        past.memory = max(past.memory, window)
+        if sample.time - self._flat_out[1] < window:
+            return
+        first = past.index_before(window / 2)
+        gained = sign * (past.level[-1] - past.level[first]) + past.blur / 2
+        # A first-order rig has rate × time constant left to go; a second mass may triple that.
+        if 3 * slowest * gained / (sample.time - past.time[first]) < sign * error:
+            if past.unchanged >= past.count_since(window):
+                raise causes.frozen(sample.temperature)
+            raise causes.beyond_reach(sign, sample.setpoint, sample.temperature)

@@ -1,0 +1,86 @@
+"""The line to a rig's controller: its link and clock, and patience when the link is lost."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from hiltune.campaign.lock import controller_name
+from hiltune.campaign.stops import Stopped
+from hiltune.device.clock import Clock, SteppedClock, WallClock
+from hiltune.device.controller import Controller
+from hiltune.device.errors import LinkError
+from hiltune.device.link import Link
+from hiltune.device.profile import load_profile
+from hiltune.errors import BadInput
+from hiltune.rig.file import Rig
+
+T = TypeVar("T")
+
+# These are wall seconds: they belong to the network, not to the rig.
+_FIRST_PAUSE = 0.02
+_LONGEST_PAUSE = 2.0
+_LEAST_PATIENCE = 30.0
+
+
+def name_of(rig: Rig) -> str:
+    """What the history calls this rig's controller."""
+    connection = rig.connection
+    return controller_name(connection.host, connection.tcp_port, connection.unit)
+
+
+@contextmanager
+def controller_of(rig: Rig) -> Iterator[Controller]:
+    """Not yet connected."""
+    given = rig.connection
+    profile = load_profile(given.profile, rig.folder)
+    link = Link(
+        given.host, given.tcp_port, given.unit, framing=given.framing, timeout=given.timeout
+    )
+    with link:
+        yield Controller(profile, link, span=rig.span, temperature_unit=given.temperature_unit)
+
+
+class Line:
+    def __init__(self, rig: Rig, controller: Controller) -> None:
+        """Connects. A controller that does not answer at first is bad input."""
+        given = rig.connection
+        self.name = name_of(rig)
+        self.controller = controller
+        self.stepped = given.clock == "stepped"
+        self.speed = given.speed
+        try:
+            controller.connect()
+            self.clock: Clock = (
+                SteppedClock(controller.link) if self.stepped else WallClock(given.speed)
+            )
+        except LinkError as error:
+            raise BadInput(str(error)) from error
+        controller.require_control()
+        one_leg = 0 if self.stepped else rig.test.max_duration / given.speed
+        self.patience = given.give_up_after or max(_LEAST_PATIENCE, one_leg)
+
+    def persist(
+        self,
+        action: Callable[[], T],
+        stop: threading.Event | None = None,
+        patience: float | None = None,
+    ) -> T:
+        """Repeats `action`, backing off, until the link carries it or patience runs out."""
+        try:
+            return action()
+        except LinkError:
+            deadline = time.monotonic() + (patience or self.patience)
+        pause = _FIRST_PAUSE
+        while True:
+            self.clock.pause(pause)
+            try:
+                self.clock.sync()
+                return action()
+            except LinkError as error:
+                if stop and stop.is_set():
+                    raise Stopped("Stopped on request, while the link was lost.") from error
+                if time.monotonic() > deadline:
+                    raise LinkError(f"The link was lost and did not come back. {error}") from error
+            pause = min(2 * pause, _LONGEST_PAUSE)

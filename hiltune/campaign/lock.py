@@ -1,0 +1,80 @@
+"""One hiltune at a time may drive a controller. The system frees the lock if its holder dies."""
+
+import re
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from hiltune.errors import HiltuneError
+
+# Long enough to outlast someone who is only asking whether the lock is held.
+_WAIT_SECONDS = 0.5
+
+
+def controller_name(host: str, port: int, unit: int) -> str:
+    return f"{'127.0.0.1' if host.lower() == 'localhost' else host.lower()}:{port}/{unit}"
+
+
+def _path(controller: str, suffix: str) -> Path:
+    host, _, rest = controller.rpartition(":")
+    with suppress(OSError, UnicodeError):
+        host = socket.gethostbyname(host)  # two names for one controller share a lock
+    folder = Path(tempfile.gettempdir()) / "hiltune-locks"
+    if not folder.is_dir():
+        folder.mkdir(exist_ok=True)
+        with suppress(OSError):
+            folder.chmod(0o777)  # every user of the computer must meet the same locks
+    return folder / (re.sub(r"\W", "_", f"{host}_{rest}") + suffix)
+
+
+def _lock(controller: str) -> FileLock:
+    return FileLock(_path(controller, ".lock"), mode=0o666, thread_local=False)
+
+
+@contextmanager
+def driving(controller: str) -> Iterator[None]:
+    try:
+        lock = _lock(controller)
+        lock.acquire(timeout=_WAIT_SECONDS)
+    except Timeout:
+        raise HiltuneError(
+            f"Another hiltune is already driving the controller at {controller}. "
+            "Stop it, or wait for it to finish."
+        ) from None
+    except OSError as error:
+        raise HiltuneError(
+            f"Cannot lock the controller: {error}. Make the temporary folder writable."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def is_driven(controller: str) -> bool:
+    """Whether a live process on this computer is driving the controller."""
+    try:
+        with _lock(controller).acquire(timeout=0):
+            return False
+    except OSError:  # a time-out is one too
+        return True
+
+
+def note_history(controller: str, location: str | None) -> None:
+    """Leaves word of which history can put the controller back, or with None takes it away."""
+    with suppress(OSError):
+        path = _path(controller, ".history")
+        path.unlink(missing_ok=True)
+        if location:
+            with path.open("x", encoding="utf-8") as file:
+                file.write(location)
+
+
+def noted_history(controller: str) -> str | None:
+    with suppress(OSError, UnicodeError):
+        return _path(controller, ".history").read_text(encoding="utf-8")
+    return None

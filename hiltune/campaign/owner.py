@@ -1,0 +1,219 @@
+"""The one writer to a controller, and the one way out."""
+
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from hiltune.campaign import lock
+from hiltune.campaign.hold import Hold, Raw, State
+from hiltune.campaign.line import Line
+from hiltune.campaign.stops import PanelChange
+from hiltune.device.controller import Reading
+from hiltune.device.errors import LinkError, NotHeld, Refused
+from hiltune.errors import HiltuneError, NeedsPerson
+from hiltune.history.store import Store, StoreError
+from hiltune.rig.file import Rig
+
+T = TypeVar("T")
+
+# Wall seconds for each step of the way out, which someone may be waiting on.
+_WAY_OUT_PATIENCE = 15.0
+
+
+def needs_person(rig: Rig, hold: Hold, cause: object) -> NeedsPerson:
+    """Says what to set by hand."""
+    points = [point for point in hold.by_hand if point in hold.written]
+    lines = [hold.by_hand[point] for point in points]
+    if hold.state == State.TRIPPED and rig.safe_state.mode == "manual":
+        others = (point for point in points if point != "mode" and not point.startswith("manual"))
+        lines = [f"first of all, manual mode at {rig.safe_state.output:g} % output"]
+        lines += [hold.by_hand[point] for point in others]
+    return NeedsPerson(
+        f"The controller at {hold.controller} could not be put back, and its heater may be on. "
+        f"{cause}\nSet these by hand, or mend the cause and run `hiltune restore`:\n  "
+        + "\n  ".join(lines)
+    )
+
+
+class Owner:
+    """Notes each write in the history before sending it, and can undo them all."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        line: Line,
+        store: Store,
+        hold: Hold,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self.hold = hold
+        self._rig = rig
+        self._line = line
+        self._controller = line.controller
+        self._store = store
+        self._stop = stop
+        self._expected = dict(hold.original)
+        self._leaving = False
+        self._store_failed = False
+
+    @staticmethod
+    def new_hold(rig: Rig, line: Line, found: Reading, campaign_id: int | None = None) -> Hold:
+        lines = dict(zip(found.raw, line.controller.describe(found.raw), strict=True))
+        return Hold(line.name, rig.name, dict(found.raw), lines, campaign_id)
+
+    def read(self) -> Reading:
+        return self._persist(self._controller.read)
+
+    def verify(self, reading: Reading) -> None:
+        """Raises PanelChange if the controller holds anything that hiltune did not leave there."""
+        if reading.raw == self._expected:
+            return
+        # Out of manual mode, some controllers show the live output in the manual one's place.
+        live = () if reading.mode == "manual" else self._controller.output_points
+        changed = {
+            point: value
+            for point, value in reading.raw.items()
+            if value != self._expected.get(point, value) and point not in live
+        }
+        if changed:
+            raise PanelChange(
+                "The controller was changed on its front panel or by another program "
+                f"({'; '.join(self._controller.describe(changed))}), so hiltune stopped and left "
+                "that change. When the rig is free again, start again or run `hiltune resume`."
+            )
+
+    def write(self, values: Raw) -> bool:
+        """Writes what differs, in order, and says whether anything did."""
+        differing = [point for point in values if self._expected.get(point) != values[point]]
+        for point in differing:
+            self._write(point, values[point])
+        return bool(differing)
+
+    def _write(self, point: str, value: float) -> None:
+        written, before = self.hold.written, self._expected.get(point)
+        written[point] = None if before is None else [before, value]
+        if point in self._controller.mode_points:
+            # A bumpless change of mode overwrites the manual output.
+            for output in self._controller.output_points:
+                written[output] = None
+                self._expected.pop(output, None)
+        self._save()
+        try:
+            self._persist(partial(self._controller.write, point, value))
+        except NotHeld as error:
+            written[point] = [error.found]  # clamped or ignored, but still not a person's doing
+            raise
+        written[point], self._expected[point] = [value], value
+        self._save()
+
+    def _persist(self, action: Callable[[], T]) -> T:
+        if self._leaving:
+            return self._line.persist(action, None, min(self._line.patience, _WAY_OUT_PATIENCE))
+        return self._line.persist(action, self._stop)
+
+    def _save(self) -> None:
+        """On the way out, a broken history must not keep the controller from being put back."""
+        if self._leaving and self._store_failed:
+            return
+        first = self.hold.id is None
+        try:
+            self.hold.save(self._store)
+        except StoreError:
+            self._store_failed = True
+            if not self._leaving:
+                raise
+        if first:
+            lock.note_history(self._line.name, self._store.name)
+
+    def keep(self, points: Iterable[str]) -> None:
+        """These points stay as written on the way out, and after a crash, but not after a trip."""
+        self.hold.keep = tuple(points)
+        if self.hold.id is not None:
+            self._save()
+
+    def put_back(self, *, tripped: bool = False) -> list[str]:
+        """Returns a person's changes, which stay. Raises NeedsPerson if it cannot be confirmed."""
+        hold = self.hold
+        if hold.id is None:
+            return []  # nothing was written
+        self._leaving = True
+        if tripped:
+            hold.state, hold.keep = State.TRIPPED, ()
+            self._save()
+        try:
+            theirs = self._undo()
+        except (LinkError, Refused) as error:
+            self._save()
+            raise needs_person(self._rig, hold, error) from error
+        if hold.state == State.TRIPPED:
+            hold.state = State.SAFE
+        else:
+            hold.state = State.LEFT if hold.keep else State.RESTORED
+        self._store_failed = False
+        self._save()
+        lock.note_history(self._line.name, None)
+        return self._controller.describe(theirs)
+
+    def _undo(self) -> dict[str, float]:
+        hold, controller = self.hold, self._controller
+        now = self.read()
+        self._expected = dict(now.raw)
+        drive, drive_is_theirs = self._drive_wanted(now)
+        values, theirs = {}, {}
+        for point in (*controller.setpoint_points, *controller.settings_points):
+            if point not in hold.keep and hold.is_ours(point, now.raw):
+                values[point] = hold.original[point]
+            elif not hold.is_ours(point, now.raw) and now.raw[point] != hold.original.get(point):
+                theirs[point] = now.raw[point]
+        if drive_is_theirs:
+            shown = controller.output_points if now.mode == "manual" else ()
+            theirs |= {point: now.raw[point] for point in (*controller.mode_points, *shown)}
+
+        # A fixed output goes first, to stop the heating. Control goes last, on its own settings.
+        to_auto = drive == controller.encode_mode("auto")
+        wanted = values | drive if to_auto else drive | values
+        refusals = []
+        for point, value in wanted.items():
+            try:
+                self.write({point: value})
+            except Refused as error:
+                refusals.append(error)
+        if to_auto and hold.state != State.TRIPPED:
+            self._tidy_manual_output()
+        final = self.read().raw
+        if wrong := {point: final[point] for point in wanted if final[point] != wanted[point]}:
+            found = "; ".join(controller.describe(wrong))
+            raise refusals[0] if refusals else Refused(f"It reads back {found}.")
+        return theirs
+
+    def _drive_wanted(self, now: Reading) -> tuple[dict[str, float], bool]:
+        """The mode and output to write, and whether a person has taken them over.
+
+        They count as one: going back to auto would override an output that a person has set.
+        """
+        hold, controller, safe = self.hold, self._controller, self._rig.safe_state
+        manual = controller.encode_mode("manual")
+        if hold.state == State.TRIPPED:
+            output = controller.encode_output(safe.output) if safe.mode == "manual" else {}
+            return controller.encode_mode(safe.mode) | output, False
+        outputs = controller.output_points
+        in_force = (*controller.mode_points, *(outputs if now.mode == "manual" else ()))
+        if not any(point in hold.written for point in in_force) or "mode" in hold.keep:
+            return {}, False
+        for point in in_force:
+            untouched = point not in hold.written and now.raw[point] == hold.original[point]
+            if not (untouched or hold.is_ours(point, now.raw)):
+                return {}, any(now.raw[point] != hold.original[point] for point in in_force)
+        drive = {point: hold.original[point] for point in controller.mode_points}
+        if drive == manual:
+            idle_first = sorted(outputs, key=lambda point: hold.original[point])
+            drive |= {point: hold.original[point] for point in idle_first}
+        return drive, False
+
+    def _tidy_manual_output(self) -> None:
+        """It has no effect in auto, and some controllers refuse it there."""
+        if self._controller.output_points == ("manual_output",):
+            with suppress(Refused):
+                self.write({"manual_output": self.hold.original["manual_output"]})

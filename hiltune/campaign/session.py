@@ -1,0 +1,170 @@
+"""Opens a campaign on a rig and closes it, whatever its work is and however that ends."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from hiltune.campaign.bench import Bench
+from hiltune.campaign.guard.past import Sample
+from hiltune.campaign.line import Line
+from hiltune.campaign.owner import Owner
+from hiltune.campaign.recovery import clear_up, seized
+from hiltune.campaign.signals import stop_on_signals
+from hiltune.campaign.stops import Stopped, Trip
+from hiltune.errors import HiltuneError, NeedsPerson
+from hiltune.history.store import Record, Store, StoreError
+from hiltune.rig.file import Rig
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a campaign has got to. `run` and `best_fr` are None until there is one."""
+
+    campaign_id: int
+    phase: str
+    run: int | None
+    sample: Sample
+    best_fr: float | None
+
+
+OnProgress = Callable[[Progress], None]
+
+
+class Campaign:
+    """What a campaign's work is given: the rig, the bench, and its row in the history."""
+
+    def __init__(
+        self, rig: Rig, store: Store, bench: Bench, campaign_id: int, progress: OnProgress | None
+    ) -> None:
+        self.rig, self.store, self.bench, self.id = rig, store, bench, campaign_id
+        self.best_fr: float | None = None
+        self._progress = progress
+        self._phase = "starting"
+        self._warnings: list[str] = self.stored().get("warnings", [])
+        bench.on_sample = self._report
+
+    def stored(self) -> Record:
+        return self.store.campaign(self.id)
+
+    def note(self, **details: Any) -> None:
+        """Adds keys to the campaign's JSON."""
+        self.store.update_campaign(self.id, details=details)
+
+    def warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.append(text)
+            self.note(warnings=self._warnings)
+
+    def phase(self, name: str) -> None:
+        self._phase = name
+        self._report()
+
+    def _report(self) -> None:
+        if self._progress:
+            run = self.bench.recording.number if self.bench.recording else None
+            # A terminal that has gone away is no reason to end days of work.
+            with suppress(OSError):
+                self._progress(Progress(self.id, self._phase, run, self.bench.latest, self.best_fr))
+
+
+Work = Callable[[Campaign], str]
+
+
+def run_campaign(
+    rig: Rig,
+    plan: Callable[[Line, Store], tuple[Record, Work]],
+    *,
+    stop: threading.Event | None = None,
+    progress: OnProgress | None = None,
+) -> Record:
+    """Runs a campaign, puts the controller back, and returns the campaign's JSON.
+
+    `plan` sees the connected controller and may refuse with BadInput. It returns the new
+    campaign's columns, or an old one's `id`, and the work, which returns why it finished.
+    A stop, trip or failure shows in `status`; only NeedsPerson is raised.
+    """
+    with stop_on_signals(stop) as stopping, seized(rig) as (store, connect):
+        line = connect()
+        clear_up(rig, line, store)
+        columns, work = plan(line, store)
+        found = line.persist(line.controller.read, stopping)
+        campaign_id, since = _open(rig, line, store, columns)
+        owner = Owner(rig, line, store, Owner.new_hold(rig, line, found, campaign_id), stopping)
+        bench = Bench(
+            rig,
+            line,
+            owner,
+            store,
+            campaign_id=campaign_id,
+            found=found,
+            since=since,
+            stop=stopping,
+        )
+        ending: str | BaseException
+        try:
+            campaign = Campaign(rig, store, bench, campaign_id, progress)
+            campaign.phase("starting")
+            bench.check()
+            ending = work(campaign)
+        except BaseException as error:
+            ending = error
+        return _close(rig, store, bench, campaign_id, ending)
+
+
+def _open(rig: Rig, line: Line, store: Store, columns: Record) -> tuple[int, float]:
+    """The campaign's id, and the rig time that it has already taken."""
+    live = {"status": "running", "reason": None, "controller": line.name}
+    if "id" in columns:
+        store.update_campaign(columns["id"], **live)
+        taken = store.campaign(columns["id"])["rig_seconds"]
+        return columns["id"], taken + rig.test.sample_period if taken else 0.0
+    about = {"rig": rig.name, "note": rig.note, "rig_file": rig.text, "version": version("hiltune")}
+    return store.add_campaign(**about, **live, **columns), 0.0
+
+
+def _close(
+    rig: Rig, store: Store, bench: Bench, campaign_id: int, ending: str | BaseException
+) -> Record:
+    status, reason = _outcome(ending)
+    tripped, stuck = isinstance(ending, Trip), None
+    try:
+        bench.owner.put_back(tripped=tripped)
+    except NeedsPerson as error:
+        status, reason, stuck = "failed", f"{reason} {error}", error
+    else:
+        if bench.owner.hold.id is None and status == "failed":
+            reason += " Nothing was written to the controller."
+        elif tripped:
+            safe = rig.safe_state
+            state = f"manual at {safe.output:g} %" if safe.mode == "manual" else "auto"
+            reason += f" The controller is in its safe state, {state}, until a person changes it."
+    bench.close_void()
+    closing: Record = {"status": status, "reason": reason, "rig_seconds": bench.now}
+    details = {
+        "nonvolatile_writes": bench.controller.nonvolatile_writes,
+        "needs_person": bool(stuck),
+    }
+    with suppress(StoreError):  # the next command will then find it interrupted
+        store.update_campaign(campaign_id, details=details, **closing)
+    record: Record = {"id": campaign_id, "runs": [], "best": None}
+    with suppress(StoreError):
+        record = store.campaign(campaign_id)
+    record |= closing | details
+    if stuck:
+        raise NeedsPerson(reason, record) from stuck
+    if isinstance(ending, BaseException) and not isinstance(ending, HiltuneError):
+        raise ending
+    return record
+
+
+def _outcome(ending: str | BaseException) -> tuple[str, str]:
+    if isinstance(ending, str):
+        return "finished", ending
+    if isinstance(ending, Stopped | KeyboardInterrupt | SystemExit):
+        return "stopped", str(ending) or "Stopped on request."
+    if isinstance(ending, HiltuneError):
+        return "failed", str(ending)
+    return "failed", f"An error in hiltune itself, which should be reported: {ending!r}."

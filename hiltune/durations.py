@@ -1,0 +1,7 @@
+"""Lengths of time as people say them."""
+
+
+def spoken(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -1,0 +1,1 @@
+"""The rig file: where the controller is, its limits, and how to test it."""

@@ -1,0 +1,116 @@
+"""Loads and checks a rig file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from hiltune import tomlfile
+from hiltune.rig.programme import ProgrammeTable
+from hiltune.rig.tables import (
+    Connection,
+    Identify,
+    Limits,
+    Positive,
+    Ratings,
+    SafeState,
+    Search,
+    StepTestTable,
+)
+
+if TYPE_CHECKING:
+    from hiltune.analysis.criterion import StepTest
+
+
+class Rig(tomlfile.Table):
+    name: str = Field("", max_length=200)
+    note: str = ""
+    database: str = Field("hiltune.db", min_length=1)
+    span: Positive = 400.0
+    valve_cycle: Positive | None = None
+    connection: Connection
+    limits: Limits
+    safe_state: SafeState = SafeState()
+    identify: Identify = Identify()
+    test: StepTestTable = StepTestTable()
+    search: Search = Search()
+    ratings: Ratings = Ratings()
+    programme: ProgrammeTable | None = None
+
+    _path: Path = PrivateAttr(Path("rig.toml"))
+    _text: str = PrivateAttr("")
+
+    @model_validator(mode="after")
+    def _test_within_limits(self) -> Self:
+        # A file that only runs a programme need not mind where the default test lies.
+        if self.programme and "test" not in self.model_fields_set:
+            return self
+        if problem := self.test_problem():
+            raise ValueError(problem)
+        return self
+
+    def test_problem(self) -> str | None:
+        """Why the step test cannot run within the limits, if it cannot."""
+        test, limits = self.test, self.limits
+        low, high = test.start, test.start + test.step
+        if limits.min_temperature < low - test.band and high + test.band < limits.max_temperature:
+            return None
+        return (
+            f"the test, {low:g} to {high:g} °C, is not inside the limits, "
+            f"{limits.min_temperature:g} to {limits.max_temperature:g} °C. Change test.start or "
+            "test.step, or limits.min_temperature or limits.max_temperature."
+        )
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def text(self) -> str:
+        """The file as it was read, which the history keeps."""
+        return self._text
+
+    @property
+    def folder(self) -> Path:
+        return self._path.parent
+
+    @property
+    def history(self) -> str:
+        """The database as a URL, or as a path taken from the rig file's folder."""
+        if "://" in self.database:
+            return self.database
+        return str(self.folder / Path(self.database).expanduser())
+
+    @property
+    def step_test(self) -> "StepTest":
+        from hiltune.analysis.criterion import StepTest
+
+        return StepTest(**self.test.model_dump())
+
+    def changed(self, **changes: Any) -> "Rig":
+        """A checked copy. A table given as a dictionary is merged; None changes nothing."""
+        values = self.model_dump(exclude_unset=True)
+        for key, change in changes.items():
+            if isinstance(change, Mapping):
+                given = {name: value for name, value in change.items() if value is not None}
+                values[key] = {**(values.get(key) or {}), **given}
+            elif change is not None:
+                values[key] = change
+        rig = tomlfile.validate(values, Rig, str(self._path))
+        rig._path, rig._text = self._path, self._text
+        return rig
+
+    def with_history(self, location: str | Path | None) -> "Rig":
+        """The same rig with the history that `--db` names, taken from the current folder."""
+        if location is None or "://" in str(location):
+            return self.changed(database=location)
+        return self.changed(database=str(Path(location).expanduser().absolute()))
+
+
+def load_rig(path: str | Path) -> Rig:
+    path = Path(path)
+    text = tomlfile.read_text(path)
+    rig = tomlfile.parse(text, Rig, str(path))
+    rig._path, rig._text = path.absolute(), text
+    return rig if rig.name else rig.changed(name=path.stem)

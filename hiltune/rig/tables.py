@@ -1,0 +1,143 @@
+"""The tables of the rig file. docs/rig-file.md explains each key."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from hiltune.settings import NAMES
+from hiltune.tomlfile import Table
+
+MethodName = Literal["basic", "nelder-mead", "multi-move", "wcm", "guided"]
+METHOD_NAMES: tuple[str, ...] = get_args(MethodName)
+
+# Strict, so that `true` or "5" is refused instead of being read as a number.
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[float, Field(strict=True, gt=0)]
+Whole = Annotated[int, Field(strict=True)]
+
+
+class Connection(Table):
+    host: str = Field(min_length=1)
+    profile: str = Field(min_length=1)
+    port: Whole | None = Field(None, ge=1, le=65535)
+    unit: Whole = Field(1, ge=0, le=255)
+    framing: Literal["tcp", "rtu"] = "tcp"
+    temperature_unit: Literal["C", "F"] | None = None
+    clock: Literal["wall", "stepped"] = "wall"
+    speed: Positive = 1.0
+    timeout: Positive = 2.0
+    give_up_after: Positive | None = None
+
+    @property
+    def tcp_port(self) -> int:
+        return self.port or (5020 if self.profile == "simulator" else 502)
+
+    @model_validator(mode="after")
+    def _bare_host(self) -> Self:
+        if self.host.count(":") == 1 or any(mark in self.host for mark in "/ \0"):
+            raise ValueError(
+                f"host {self.host!r} must be a bare name or address; set `port` apart."
+            )
+        return self
+
+
+class Limits(Table):
+    min_temperature: Number
+    max_temperature: Number
+    max_output: Positive = Field(100.0, le=100)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_temperature >= self.max_temperature:
+            raise ValueError("min_temperature must be below max_temperature.")
+        return self
+
+
+class SafeState(Table):
+    """Where a trip leaves the controller: in manual at `output`, or in auto as it was set."""
+
+    mode: Literal["manual", "auto"] = "manual"
+    output: Number = Field(0.0, ge=-100, le=100)
+
+
+class Identify(Table):
+    hot_step: Positive = Field(10.0, le=100)
+    cold_step: Number = Field(10.0, ge=0, le=100)
+
+
+class StepTestTable(Table):
+    start: Number = 25.0
+    step: Positive = 5.0
+    band: Positive = 0.2
+    sample_period: Number = Field(10.0, ge=0.1)
+    max_duration: Positive = 14400.0
+    legs: Literal["both", "up"] = "both"
+
+    @model_validator(mode="after")
+    def _measurable(self) -> Self:
+        if self.band >= self.step:
+            raise ValueError("band must be smaller than step, or every run is settled at once.")
+        if self.max_duration < 10 * self.sample_period:
+            raise ValueError(
+                "max_duration must be at least 10 sample periods. "
+                "Shorten sample_period or lengthen max_duration."
+            )
+        return self
+
+
+class SomeSettings(Table):
+    xp_h: Number | None = None
+    xp_c: Number | None = None
+    ti: Number | None = None
+    td: Number | None = None
+    overlap: Number | None = None
+
+    def given(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True)
+
+
+class Ranges(Table):
+    xp_h: tuple[Number, Number] | None = None
+    xp_c: tuple[Number, Number] | None = None
+    ti: tuple[Number, Number] | None = None
+    td: tuple[Number, Number] | None = None
+    overlap: tuple[Number, Number] | None = None
+
+    def given(self) -> dict[str, tuple[float, float]]:
+        return {name: ends for name in NAMES if (ends := getattr(self, name))}
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        for name, (low, high) in self.given().items():
+            if low > high:
+                raise ValueError(f"{name} must be [low, high], but {low:g} is above {high:g}.")
+        return self
+
+
+class Search(Table):
+    method: MethodName = "wcm"
+    max_runs: Whole = Field(20, ge=1)
+    baseline: bool = Field(True, strict=True)
+    max_sensitivity: Number = Field(2.0, gt=1)
+    start: SomeSettings = SomeSettings()
+    steps: SomeSettings = SomeSettings()
+    ranges: Ranges = Ranges()
+    pin: SomeSettings = SomeSettings()
+    max_overshoot: Positive | None = None
+    max_waste: Number | None = Field(None, ge=0)
+    max_ti_dead_times: Positive = 16.0
+    from_campaign: Whole | None = Field(None, ge=1)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, step in self.steps.given().items():
+            if step == 0:
+                raise ValueError(f"steps.{name} is 0. To keep {name} fixed, give it under `pin`.")
+        for name in self.pin.given().keys() & self.ranges.given().keys():
+            raise ValueError(f"{name} is under both `pin` and `ranges`. Keep one.")
+        return self
+
+
+class Ratings(Table):
+    heater_watts: Positive | None = None
+    coolant_litres_per_minute: Positive | None = None
