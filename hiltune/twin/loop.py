@@ -139,7 +139,7 @@ def simulate(p: Plant, law: Law, leg: Leg, noise: Array) -> Array:
 def measure(
     p: Plant, law: Law, leg: Leg, noise: Array, half_width: int
 ) -> tuple[float, float, float, float]:
-    """The criterion's S, T and ΣE, and the overshoot, of a leg smoothed over ±`half_width` steps."""
+    """A leg's S, T, ΣE and overshoot, after smoothing over ±`half_width` steps."""
     temperature = simulate(p, law, leg, noise)[0]
     count, sign = len(temperature), 1.0 if leg.target > leg.start else -1.0
     sums = np.zeros(count + 1)

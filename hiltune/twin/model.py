@@ -65,12 +65,10 @@ class Twin:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Twin":
-        known = {field.name: values[field.name] for field in fields(cls) if field.name in values}
+        numbers = {f.name: values[f.name] for f in fields(cls)[2:] if f.name in values}
         cold = values.get("cold")
         kind = Coil if cold and "coolant" in cold else Channel
-        return cls(
-            **known | {"hot": Channel(**values["hot"]), "cold": kind(**cold) if cold else None}
-        )
+        return cls(Channel(**values["hot"]), kind(**cold) if cold else None, **numbers)
 
     @property
     def delays(self) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hiltune.analysis.criterion import StepTest, fr_of, smoothing_half_width
-from hiltune.analysis.margins import DERIVATIVE_FILTER, frequencies
+from hiltune.analysis.margins import DERIVATIVE_FILTER, Response, frequencies
 from hiltune.analysis.model import Array
 from hiltune.settings import Settings
 from hiltune.twin.loop import Law, holding_demand, law_of, measure, outputs
@@ -26,7 +26,7 @@ class Expectation:
 
 
 @compiled
-def _peak_sensitivities(omega: Array, hot: Array, cold: Array, law: Law) -> Array:
+def _peak_sensitivities(omega: Array, hot: Response, cold: Response, law: Law) -> Array:
     """Ms in the worst zone for each row of responses: `margins`, made quick enough to search on."""
     s = 1j * omega
     shape = 1 + law.reset_rate / s + law.td * s / (1 + law.td * s / DERIVATIVE_FILTER)

@@ -47,7 +47,7 @@ def optimise(
     space: Space,
     test: StepTest,
     span: float,
-    caps: Caps = Caps(),  # noqa: B008 (frozen)
+    caps: Caps = Caps(),
     *,
     hints: Sequence[Settings] = (),
 ) -> Optimum:

@@ -1,0 +1,140 @@
+"""From everything logged to a twin: the structure that predicts best, and how sure it is."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hiltune.analysis.model import Array, Trace
+from hiltune.analysis.noise import noise_level
+from hiltune.errors import HiltuneError
+from hiltune.twin.first_guess import first_guess
+from hiltune.twin.fit import Fit, Problem, fair, fit
+from hiltune.twin.model import Twin
+from hiltune.twin.record import Stretch, stretches
+from hiltune.twin.unknowns import Structure, values_of
+
+MEMBERS = 8
+_FOLDS = 2
+_BLOCK_DELAYS = 3.0
+_WORTH_AN_EXTRA = 1.04  # a lag or a second mass must cut the held-out loss by this factor
+_RIVAL = 1.25  # a structure within this factor of the best loss may be the true one
+# No rig repeats itself better than this, however well one record is explained.
+_LEAST_DOUBT = {"hot_slope": 0.015, "cold_slope": 0.015, "hot_delay": 0.015, "cold_delay": 0.015}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`twins` all explain the record about as well, and the first explains it best."""
+
+    twins: tuple[Twin, ...]
+    error: float  # °C, the usual size of what is left unexplained
+    held_out: Mapping[str, float]  # each structure's error, in °C, on data it was not fitted to
+
+    @property
+    def best(self) -> Twin:
+        return self.twins[0]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "best": self.best.as_dict(),
+            "others": [twin.as_dict() for twin in self.twins[1:]],
+            "error": self.error,
+            "held_out": dict(self.held_out),
+        }
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Estimate":
+        twins = tuple(map(Twin.from_dict, (values["best"], *values.get("others", ()))))
+        return cls(twins, values.get("error", 0.0), values.get("held_out", {}))
+
+
+def plain_fits(
+    record: Sequence[Stretch], reference: float, *, cooling: bool, earlier: Twin | None
+) -> list[Fit]:
+    """Each plant model without extras, best first. The data's own guess rivals `earlier`."""
+    if not record:
+        raise HiltuneError("Too few readings were logged to fit a model. Check the probe.")
+    colds = ("energy-balance", "two-channel") if cooling else (None,)
+    guesses = [first_guess(record, cooling=cooling), *([earlier] if earlier else [])]
+    judge = Problem(Structure(colds[0]), guesses[-1], reference, record)
+    tries = [
+        fit(Problem(Structure(colds[0]), guess, reference, record), values_of(guess, reference))
+        for guess in guesses
+    ]
+    # Each guess sets its own time scale, so they are compared on one.
+    rough = min(tries, key=lambda found: float(np.abs(judge.errors(found.values)).mean()))
+    fits = [
+        fit(Problem(Structure(cold), rough.twin, reference, record), rough.values, passes=3)
+        for cold in colds
+    ]
+    return sorted(fits, key=lambda found: found.error)
+
+
+def estimate(
+    traces: Sequence[Trace],
+    reference: float,
+    *,
+    cooling: bool,
+    valve_cycle: float | None = None,
+    earlier: Twin | None = None,
+) -> Estimate:
+    """`reference` is the temperature that matters most. `earlier` is only a place to start."""
+    record = stretches(traces)
+    plain = plain_fits(record, reference, cooling=cooling, earlier=earlier)
+    rough = plain[0].twin
+    fits = []
+    for simple in plain:
+        cold = simple.problem.unknowns.structure.cold
+        start = simple.values
+        for lags, mass in ((False, False), (True, False), (True, True), (False, True)):
+            problem = Problem(Structure(cold, lags, mass), rough, reference, record)
+            fits.append(fit(problem, start, passes=3))
+            start = fits[-1].values
+    least = min(found.error for found in fits)
+    losses = {found: _held_out(found, least) for found in fits if found.error < 1.5 * least}
+    ranked = sorted(
+        losses, key=lambda f: losses[f] * _WORTH_AN_EXTRA**f.problem.unknowns.structure.extras
+    )
+    best = ranked[0]
+    rivals = [found for found in ranked if losses[found] <= _RIVAL * losses[best]]
+    generator = np.random.default_rng(0)
+    twins = [best.twin, *(_draw(rivals[k % len(rivals)], generator) for k in range(MEMBERS - 1))]
+    pairs = zip(record, best.problem.predict(best.values, record), strict=True)
+    unexplained = np.concatenate([stretch.reading - predicted for stretch, predicted in pairs])
+    noise, cycle = noise_level(unexplained), (valve_cycle or 0.0) if cooling else 0.0
+    return Estimate(
+        tuple(replace(twin, noise=noise, valve_cycle=cycle) for twin in twins),
+        best.error,
+        {str(found.twin): float(np.sqrt(losses[found])) for found in ranked},
+    )
+
+
+def _held_out(found: Fit, usual: float) -> float:
+    """The mean loss on blocks of the record that a refit has not seen."""
+    problem = found.problem
+    blocks = (problem.time - problem.time[0]) // (_BLOCK_DELAYS * problem.delay)
+    errors = problem.errors(found.values)
+    for fold in range(_FOLDS):
+        unseen = blocks % _FOLDS == fold
+        if 4 < unseen.sum() < len(unseen) - 4:
+            refit = fit(problem, found.values, passes=1, use=(~unseen).astype(float))
+            errors[unseen] = problem.errors(refit.values)[unseen]
+    return float(np.mean(fair(errors, 2 * usual) ** 2)) + 1e-12
+
+
+def _draw(found: Fit, generator: np.random.Generator) -> Twin:
+    """A twin from the fit's uncertainty, pulled in until it too explains the record."""
+    problem, unknowns = found.problem, found.problem.unknowns
+    centre = unknowns.vector(found.values)
+    sizes, ways = np.linalg.eigh(found.covariance)
+    step: Array = ways @ (np.sqrt(np.maximum(sizes, 0)) * generator.standard_normal(len(sizes)))
+    allowed = 1.3 * np.abs(problem.errors(found.values)).mean()
+    for share in (1.0, 0.5, 0.25, 0.0):
+        values = unknowns.values(np.clip(centre + share * step, unknowns.low, unknowns.high))
+        if np.abs(problem.errors(values)).mean() <= allowed:
+            break
+    for name in sorted(values.keys() & _LEAST_DOUBT.keys()):
+        values[name] += _LEAST_DOUBT[name] * generator.standard_normal()
+    return unknowns.twin(values)

@@ -1,0 +1,177 @@
+"""A short identification: pulses to and fro across the test, until the rig is known well enough.
+
+A pulse is sized from the fit so far and is followed by a rest, so the rig is never far into a
+move whose effect has yet to show. Nothing waits for a steady state.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Generator
+
+from hiltune.errors import HiltuneError
+from hiltune.twin.estimate import plain_fits
+from hiltune.twin.fit import Fit
+from hiltune.twin.model import Twin
+from hiltune.twin.probing import Brief, Log, Moves, Order, Sample, listen, probe, straying
+from hiltune.twin.record import stretches
+
+_MOST_PROBES = 5
+_MOST_PULSES = 14
+_ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
+_WELL_KNOWN = 0.1
+_GROWTH = 5.0  # of a pulse's output over the largest so far
+_PULSE_DELAYS, _LONGEST_DELAYS, _REST_DELAYS = 2.0, 8.0, 2.2
+
+
+def identify(
+    brief: Brief, first: Sample, holding: float, earlier: Twin | None = None
+) -> Generator[Order, Sample, Twin]:
+    """Yields orders, is sent their samples, and returns a rough twin.
+
+    `holding` is the output thought to hold the rig where it is. With an `earlier` twin the rig's
+    time scale is known, so the first pulses are planned and not felt for.
+    """
+    return _Identification(brief, first, earlier).run(brief.allowed(holding))
+
+
+class _Identification:
+    def __init__(self, brief: Brief, first: Sample, earlier: Twin | None) -> None:
+        self._brief, self._earlier = brief, earlier
+        self._log = Log(first, brief.test.sample_period / 2)
+        self._ways = (1, -1) if brief.cold_step else (1,)
+        self._fit: Fit | None = None
+        self._largest = {1: 0.0, -1: 0.0}
+        self._pulses: Counter[int] = Counter()
+
+    def run(self, holding: float) -> Generator[Order, Sample, Twin]:
+        yield from listen(self._log, self._brief, holding)
+        twin = self._earlier or (yield from self._feel(holding))
+        stuck = False
+        for _ in range(_MOST_PULSES):
+            way = self._way()
+            near = abs(self._log.temperature - self._brief.middle) < 1.5 * self._brief.test.step
+            if stuck and (missing := [way for way in self._ways if not self._learnt(way)]):
+                way = missing[0]
+            elif (near or stuck) and all(map(self._learnt, self._ways)):
+                break
+            stuck = yield from self._pulse(twin, way)
+            twin = self._refit()
+        for way in self._ways:
+            if self._doubt(way) > 2 * _ROUGHLY_KNOWN:
+                raise HiltuneError(_no_response(way))
+        return twin
+
+    def _way(self) -> int:
+        return 1 if self._log.temperature < self._brief.middle else -1
+
+    def _doubt(self, way: int) -> float:
+        if self._fit is None or way not in self._ways:
+            return math.inf
+        side = "hot" if way > 0 else "cold"
+        return max(self._fit.spread(f"{side}_slope"), self._fit.spread(f"{side}_delay"))
+
+    def _learnt(self, way: int) -> bool:
+        """A channel must have been driven hard once. After four pulses, more will not help."""
+        if self._pulses[way] >= 4:
+            return True
+        return self._largest[way] > 0 and self._pulses[way] >= 2 and self._doubt(way) < _WELL_KNOWN
+
+    def _refit(self) -> Twin:
+        earlier = self._fit.twin if self._fit else self._earlier
+        record = stretches([self._log.trace()])
+        cooling = -1 in self._ways
+        self._fit = plain_fits(record, self._brief.middle, cooling=cooling, earlier=earlier)[0]
+        twin = self._fit.twin
+        if all(self._doubt(way) < _ROUGHLY_KNOWN for way in self._ways):
+            self._log.model = twin.apparent(self._log.temperature)
+        return twin
+
+    def _feel(self, base: float) -> Generator[Order, Sample, Twin]:
+        """Probes until one channel is roughly known."""
+        log, brief, backward = self._log, self._brief, 0
+        for attempt in range(_MOST_PROBES):
+            way = self._way()
+            if way * base < 0 and way * (brief.fence(-way) - log.temperature) > 0:
+                base = 0.0  # the output that was found is taking the rig away
+            if way < 0 and not brief.cold_step and base <= 0:
+                yield from self._cool_down()
+                way = 1
+            backward = (
+                backward + 1 if (yield from probe(log, brief, base, way, 1.6**attempt)) else 0
+            )
+            if backward == 2:
+                raise HiltuneError(
+                    f"The temperature went the wrong way under {'heat' if way > 0 else 'cool'}ing. "
+                    "Check that heating and cooling are not wired the wrong way round."
+                )
+            twin = self._refit()
+            if not backward and min(map(self._doubt, self._ways)) < _ROUGHLY_KNOWN:
+                self._largest[way] = brief.step(way)
+                self._pulses[way] += 1
+                return twin
+        raise HiltuneError(_no_response(way))
+
+    def _cool_down(self) -> Moves:
+        """Without cooling, a rig that is too warm can only be waited for."""
+        log, goal = self._log, self._brief.goal(1)
+        log.move = "rest"
+        yield from log.hold(0, 4 * self._brief.test.max_duration, lambda: log.temperature < goal)
+        if log.temperature > goal + log.blur():
+            raise HiltuneError(
+                f"The test is out of reach: with the heater off the rig stays at "
+                f"{log.temperature:.1f} °C, and it has no cooling. Raise test.start."
+            )
+
+    def _pulse(self, twin: Twin, way: int) -> Generator[Order, Sample, bool]:
+        """One pulse toward the far end of the test, and a rest. Returns whether it got nowhere."""
+        log, brief = self._log, self._brief
+        was, goal = log.temperature, brief.goal(way)
+        known = [d for d, w in zip(twin.delays, self._ways, strict=True) if self._trusted(w)]
+        delay = max(known or twin.delays)
+        log.period = max(min(brief.test.sample_period, delay / 8), delay / 30)
+        distance = max(way * (goal - was), brief.test.step / 5)
+        output, rate = self._push(twin, way, distance / (_PULSE_DELAYS * delay))
+        feeling = way in self._ways and not self._trusted(way)
+        longest = (_PULSE_DELAYS if feeling else _LONGEST_DELAYS) * delay
+        duration = min(distance / max(rate, 1e-12), longest)
+        log.move = "hot pulse" if way > 0 else "cold pulse"
+        strayed, end = straying(log, brief), was + way * distance
+        yield from log.hold(
+            output, duration, lambda: way * (log.temperature - end) > 0 or strayed()
+        )
+        self._largest[way] = max(self._largest[way], abs(output))
+        self._pulses[way] += 1
+        resting = brief.allowed(twin.least_output(was + way * max(rate, 0) * duration / 2))
+        side = 1 if resting > 0 else -1
+        if not self._trusted(side):
+            resting = side * min(abs(resting), brief.step(side))
+        rest = (_REST_DELAYS + feeling) * delay
+        yield from log.hold(round(resting, 1), rest, straying(log, brief))
+        spent = output == brief.allowed(way * 100) and duration == longest
+        return spent and way * (log.temperature - was) < distance / 4
+
+    def _trusted(self, way: int) -> bool:
+        return self._doubt(way) < _ROUGHLY_KNOWN
+
+    def _push(self, twin: Twin, way: int, wanted: float) -> tuple[float, float]:
+        """An output for the `wanted` rate, and the most that the rate may then be, in °C/s."""
+        temperature = self._log.temperature
+        model = twin.apparent(temperature)
+        unaided = -way * (temperature - twin.ambient) / twin.hot.time_constant
+        channel = model.hot if way > 0 else model.cold
+        if channel is None:
+            return 0.0, unaided
+        slope = channel.slope * math.exp(2 * min(self._doubt(way), _ROUGHLY_KNOWN))
+        step = self._brief.step(way)
+        growth = _GROWTH if self._trusted(way) else 2.5
+        most = max(growth * self._largest[way], step)
+        size = min(max((wanted - unaided) / slope, step), most, self._brief.max_output)
+        return way * round(size, 1), unaided + slope * size
+
+
+def _no_response(way: int) -> str:
+    what, part = ("heating", "heater is") if way > 0 else ("cooling", "coolant and its valve are")
+    return (
+        f"No response to {what} could be told from the noise. Check that the {part} on and the "
+        "probe is in the bath, or raise the steps under [identify]."
+    )

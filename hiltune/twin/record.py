@@ -1,0 +1,83 @@
+"""What a campaign has logged, made ready for fitting: screened, split at gaps and thinned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from hiltune.analysis.model import Array, Trace
+from hiltune.analysis.noise import noise_level, resolution
+
+_FEWEST_ROWS = 8
+_GAP_PERIODS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Unbroken logging. The doses are the outputs' integrals, in %·s, up to each of `time`."""
+
+    time: Array
+    heat_dose: Array
+    cool_dose: Array
+    first_heat: float
+    first_cool: float
+    read_at: Array
+    reading: Array
+
+    def binned(self, width: float) -> "Stretch":
+        """With the readings averaged over `width`. The outputs keep all their detail."""
+        bins = np.unique((self.read_at - self.read_at[0]) // width, return_inverse=True)[1]
+        counts = np.bincount(bins)
+        read_at, reading = (np.bincount(bins, v) / counts for v in (self.read_at, self.reading))
+        doses = (self.time, self.heat_dose, self.cool_dose, self.first_heat, self.first_cool)
+        return Stretch(*doses, read_at, reading)
+
+
+def stretches(traces: Sequence[Trace]) -> list[Stretch]:
+    """Nothing is assumed about what the rig did between two traces, or in a hole within one.
+
+    A set point of NaN marks a row whose outputs were set by hand.
+    """
+    found = []
+    for trace in traces:
+        known = np.flatnonzero(np.isfinite(trace.heat + trace.cool))
+        if len(known) < _FEWEST_ROWS:
+            continue
+        gaps = np.diff(trace.time[known])
+        usual = np.maximum(np.quantile(gaps, 0.95), median_filter(gaps, size=9, mode="mirror"))
+        longest = _GAP_PERIODS * usual
+        for rows in np.split(known, np.flatnonzero((gaps > longest) | (gaps < 0)) + 1):
+            good = rows[np.isfinite(trace.temperature[rows])]
+            if len(good) < _FEWEST_ROWS or trace.time[good[-1]] <= trace.time[good[0]]:
+                continue
+            good = good[~outliers(trace.temperature[good])]
+            time, heat, cool = trace.time[rows], trace.heat[rows], trace.cool[rows]
+            jumps = np.diff(trace.setpoint[rows]) != 0  # true beside a NaN as well
+            found.append(
+                Stretch(
+                    time,
+                    _dose(time, heat, jumps),
+                    _dose(time, cool, jumps),
+                    float(heat[0]),
+                    float(cool[0]),
+                    trace.time[good],
+                    trace.temperature[good],
+                )
+            )
+    return found
+
+
+def outliers(temperature: Array) -> NDArray[np.bool_]:
+    """Readings far from the median of their neighbours, given the noise and the local slope."""
+    middle = median_filter(temperature, size=5, mode="mirror")
+    slope = median_filter(np.abs(np.gradient(middle)), size=7, mode="mirror")
+    allowed = 6 * noise_level(temperature) + 3 * slope + 1.5 * resolution(middle) + 1e-6
+    return np.asarray(np.abs(temperature - middle) > allowed)
+
+
+def _dose(time: Array, output: Array, jumps: NDArray[np.bool_]) -> Array:
+    """A controller moves its output evenly between samples, but a write moves it at a sample."""
+    mean = np.where(jumps, output[:-1], 0.5 * (output[1:] + output[:-1]))
+    return np.concatenate(([0.0], np.cumsum(mean * np.diff(time))))
