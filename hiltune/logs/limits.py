@@ -1,0 +1,27 @@
+"""The largest file that the reader takes."""
+
+from hiltune.errors import BadInput
+
+MOST_ROWS = 5_000_000  # 57 days at 1 Hz
+MOST_BYTES = 500_000_000
+MOST_COLUMNS = 2_000
+
+_CURE = "Cut out the part with the test, or export fewer rows or columns."
+
+
+def check_bytes(size: int, source: str) -> None:
+    if size > MOST_BYTES:
+        raise BadInput(f"{source} is over the size limit of {MOST_BYTES // 10**6} MB. {_CURE}")
+
+
+def check_rows(count: int, source: str) -> None:
+    if count > MOST_ROWS:
+        raise BadInput(f"{source} is over the size limit of {MOST_ROWS:,} rows. {_CURE}")
+
+
+def check_columns(count: int, source: str) -> None:
+    if count > MOST_COLUMNS:
+        raise BadInput(
+            f"{source} is over the size limit of {MOST_COLUMNS:,} columns. "
+            "It needs one row for each reading, and a column for each quantity."
+        )

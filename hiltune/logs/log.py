@@ -1,0 +1,167 @@
+"""Reads a log: chosen columns, in seconds and °C, with an account of what was done."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hiltune.analysis.model import Array
+from hiltune.durations import spoken
+from hiltune.errors import BadInput
+from hiltune.logs.cells import Kind, shown
+from hiltune.logs.columns import choose_columns
+from hiltune.logs.names import TEMPERATURE_UNITS, unit_named
+from hiltune.logs.options import Options
+from hiltune.logs.table import Column, Rows, Table
+from hiltune.logs.times import Index, Times, in_order, read_times, spread_out
+
+_POSSIBLE = (-273.15, 3000.0)  # °C
+_LONGEST = 20 * 365 * 86400.0
+_UNIT_SIGNS = {"C": "°C", "F": "°F, converted to °C", "K": "kelvin, converted to °C"}
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    source: str
+    time: Array  # from 0, never going back
+    values: dict[str, Array]  # temperatures may be NaN; an output holds over an empty cell
+    columns: dict[str, Column]
+    choices: dict[str, str]  # each quantity's column and unit, in words
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def temperature(self) -> Array:
+        return self.values["temperature"]
+
+    @property
+    def period(self) -> float:
+        return float(np.median(np.diff(np.unique(self.time))))
+
+
+def read_log(
+    path: Path,
+    options: Options,
+    extras: Sequence[str] = (),
+    *,
+    sampled: bool = True,
+    labels: Mapping[str, str] | None = None,
+) -> Log:
+    """Time, temperature and `extras`, from "input", "cool" and "setpoint".
+
+    A table that was not `sampled` but written by hand may have gaps and repeats on purpose.
+    """
+    table = Table(path, sheet=options.sheet, encoding=options.encoding)
+    if not table.has_rows:
+        raise BadInput(
+            f"{path} has no rows of numbers near its start. It needs a row for each reading, "
+            "with cells set apart by commas, semicolons, tabs or spaces."
+        )
+    wanted = [*([] if options.period else ["time"]), "temperature", *extras]
+    columns = choose_columns(table, options, wanted, labels or {})
+    columns = {key: columns[key] for key in wanted if key in columns}
+    partner = _partner(table, columns.get("time"))
+    rows = table.read([*columns.values(), *([partner] if partner else [])])
+
+    if options.period:
+        times = Times(options.period * np.arange(len(rows.lines), dtype=np.float64), "")
+        choices = {"time": f"a row every {options.period:g} s"}
+    else:
+        times = read_times(columns["time"], partner, rows, options)
+        choices = {"time": f"{columns['time']}, {times.reading}"}
+    order = in_order(times, rows.lines, table.source)
+    time = times.seconds[order]
+    if len(time) < 2 or not 1e-6 < time[-1] - time[0] < _LONGEST:
+        raise BadInput(
+            f"The time in {path} ({choices['time']}) does not advance as a log's does. It needs "
+            "two or more rows at different times; check the column and its unit."
+        )
+    if sampled and (even := spread_out(time)) is not None:
+        time = even
+        times.notes.append("Several rows share each time stamp, so they are spread out evenly.")
+
+    log = Log(table.source, time - time[0], {}, columns, choices, times.notes, [])
+    unreadable = _untimed(rows, times, columns.get("time")) | rows.unreadable
+    for key, column in columns.items():
+        if key != "time":
+            _add_values(log, key, rows.numbers[column][order], options)
+    if unreadable:
+        line = min(unreadable)
+        count = f" ({len(unreadable):,} such lines in all)" if len(unreadable) > 1 else ""
+        log.warnings.append(f"Line {line} cannot be read: {unreadable[line]}{count}.")
+    if sampled:
+        _check_pace(log, times, rows.lines[order])
+    return log
+
+
+def _partner(table: Table, column: Column | None) -> Column | None:
+    other = {Kind.CLOCK: Kind.DATE, Kind.DATE: Kind.CLOCK}.get(column.kind) if column else None
+    beside = [c for c in table.columns if column and abs(c.number - column.number) == 1]
+    return next((c for c in beside if c.kind is other), None)
+
+
+def _untimed(rows: Rows, times: Times, column: Column | None) -> dict[int, str]:
+    missing = np.flatnonzero(np.isnan(times.seconds))
+    texts = rows.texts.get(column) if column else None
+    return {
+        int(rows.lines[row]): "it has no time"
+        if texts is None or not texts[row]
+        else f"{shown(texts[row])} is not a time"
+        for row in missing
+    }
+
+
+def _add_values(log: Log, key: str, values: Array, options: Options) -> None:
+    column = log.columns[key]
+    log.choices[key] = str(column)
+    empty = np.isnan(values)
+    if empty.all():
+        if key in ("cool", "setpoint") and getattr(options, key) is None:
+            del log.choices[key]
+            return
+        raise BadInput(f"There are no numbers in {column} of {log.source}. Choose another column.")
+    if empty.any():
+        log.notes.append(f"{empty.sum():,} of {len(values):,} rows have no number in {column}.")
+    if key in ("temperature", "setpoint"):
+        stated = (unit_named(options.temperature_unit or ""), column.unit)
+        units = (*stated, log.columns["temperature"].unit)
+        unit = next((unit for unit in units if unit in TEMPERATURE_UNITS), "")
+        log.choices[key] += f", {_UNIT_SIGNS.get(unit, 'taken as °C')}"
+        values = (values - 32) / 1.8 if unit == "F" else values - 273.15 if unit == "K" else values
+    if key == "temperature":
+        log.values[key] = _possible(values, log)
+    else:
+        latest = np.maximum.accumulate(np.where(empty, np.argmin(empty), np.arange(len(values))))
+        log.values[key] = values[latest]
+
+
+def _possible(values: Array, log: Log) -> Array:
+    """Loggers write -999 or 32767 for a broken sensor."""
+    wild = (values < _POSSIBLE[0]) | (values > _POSSIBLE[1])
+    if not wild.any():
+        return values
+    example = f"{values[wild][0]:g} °C"
+    if wild.sum() > 0.5 * np.isfinite(values).sum():
+        raise BadInput(
+            f"{log.source} has temperatures such as {example} in {log.columns['temperature']}. "
+            "Check the column, its unit and its decimal mark."
+        )
+    log.warnings.append(f"Impossible readings are left out: {wild.sum():,}, such as {example}.")
+    return np.where(wild, np.nan, values)
+
+
+def _check_pace(log: Log, times: Times, lines: Index) -> None:
+    period = log.period
+    if times.assumed and not 0.05 <= period < 100:
+        log.warnings.append(
+            f"The time has no unit, and as seconds it puts rows {spoken(period)} apart. If that "
+            "is wrong, so is every time here: give --time-unit (ms, min or h)."
+        )
+    steps = np.diff(log.time)
+    widest = int(steps.argmax())
+    if steps[widest] > max(20 * period, 0.05 * log.time[-1]):
+        log.warnings.append(
+            f"Nothing was logged for {spoken(steps[widest])} before line {lines[widest + 1]}. "
+            "The output and the set point are taken to have held."
+        )
