@@ -97,6 +97,13 @@ class Rig(tomlfile.Table):
                 values[key] = {**(values.get(key) or {}), **given}
             elif change is not None:
                 values[key] = change
+        return self._copy(values)
+
+    def with_tables(self, tables: Mapping[str, Any]) -> "Rig":
+        """A checked copy in which these keys and tables replace the file's, whole."""
+        return self._copy({**self.model_dump(exclude_unset=True), **tables})
+
+    def _copy(self, values: Mapping[str, Any]) -> "Rig":
         rig = tomlfile.validate(values, Rig, str(self._path))
         rig._path, rig._text = self._path, self._text
         return rig

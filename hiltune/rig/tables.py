@@ -126,7 +126,7 @@ class Search(Table):
     max_overshoot: Positive | None = None
     max_waste: Number | None = Field(None, ge=0)
     max_ti_dead_times: Positive = 16.0
-    from_campaign: Whole | None = Field(None, ge=1)
+    from_campaign: Annotated[Whole, Field(ge=1)] | Literal["latest"] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

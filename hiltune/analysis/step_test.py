@@ -1,0 +1,93 @@
+"""Turns a campaign's open-loop steps into channels: Broida's reading, checked by a fit."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hiltune.analysis.broida import read_step
+from hiltune.analysis.fit import fit_channel
+from hiltune.analysis.fit_doubts import Doubt
+from hiltune.analysis.model import Array, Channel, Model, Trace
+
+# Broida's dead time is a small difference of large numbers; this near the fit's, it is sound.
+_AGREEMENT = 0.05
+_NO_MODEL = (Doubt.NO_RESPONSE, Doubt.WEAK_INPUT)
+
+
+@dataclass(frozen=True)
+class StepReading:
+    """Gains are positive for both channels. `used` is "broida" or "fit", and `note` says why."""
+
+    channel: Channel
+    broida: Channel | None
+    fit: Channel
+    rmse: float
+    used: str
+    note: str
+    ambient: float  # where the rig rested
+    drift: float  # °C a second
+    warnings: list[str]
+    problem: str | None  # why there is no usable channel
+
+
+def read_channel(rest: Trace, step: Trace, output: float, period: float) -> StepReading:
+    """`rest` ends where `step` begins. `output` is signed."""
+    earlier = rest.time < step.time[0]
+    time = np.concatenate((rest.time[earlier], step.time)) - step.time[0]
+    temperature = np.concatenate((rest.temperature[earlier], step.temperature))
+    inputs = np.where(time >= 0, output, 0.0)
+    fit = fit_channel(time, inputs, temperature, input_before=0, from_rest=True, drift=None)
+    broida = read_step(time, temperature - fit.drift * time, 0.0, output)
+
+    why_not = broida.problem or _disagreement(broida.channel, fit.channel)
+    channel = fit.channel if why_not else broida.channel
+    note = f"The fit is used, because by Broida's reading {why_not}." if why_not else ""
+    if channel.dead_time < period / 2:
+        channel = replace(channel, dead_time=period / 2)
+        note += " The dead time is floored at half a sample period."
+    problems = [text for doubt, text in fit.doubts.items() if doubt in _NO_MODEL]
+    if channel.gain <= 0:
+        problems.append("The temperature went the wrong way.")
+    return StepReading(
+        channel=channel,
+        broida=broida.channel if math.isfinite(broida.channel.time_constant) else None,
+        fit=fit.channel,
+        rmse=fit.rmse,
+        used="fit" if why_not else "broida",
+        note=note.strip() or "Broida's reading is used; the fit agrees with it.",
+        ambient=float(fit.predicted[earlier.sum()]),
+        drift=fit.drift,
+        warnings=fit.warnings,
+        problem=" ".join(problems) or None,
+    )
+
+
+def _disagreement(broida: Channel, fit: Channel) -> str | None:
+    for name in ("dead_time", "time_constant", "gain"):
+        read, fitted = getattr(broida, name), getattr(fit, name)
+        if abs(read - fitted) > _AGREEMENT * abs(fitted):
+            return (
+                f"the {name.replace('_', ' ')} is {read:.4g}, too far from the fit's {fitted:.4g}"
+            )
+    return None
+
+
+def _response(time: Array, inputs: Array, channel: Channel) -> Array:
+    """Of a channel at rest before the first row."""
+    changes = np.diff(inputs, prepend=0.0)
+    moved = np.flatnonzero(changes)
+    since = np.maximum(time[:, None] - time[moved] - channel.dead_time, 0)
+    return np.asarray(-channel.gain * np.expm1(-since / channel.time_constant) @ changes[moved])
+
+
+def cold_pulse_gain(pulse: Trace, before: float, model: Model) -> float:
+    """The cold gain that explains a pulse, allowing for the heat that was taken away.
+
+    The pulse's outputs are changes from those that held the rig at `before` °C.
+    """
+    assert model.cold
+    cooled = before + _response(pulse.time, pulse.heat, model.hot) - pulse.temperature
+    expected = _response(pulse.time, pulse.cool, model.cold)
+    weight = float(expected @ expected)
+    return model.cold.gain * (float(expected @ cooled) / weight if weight else 1.0)

@@ -1,0 +1,197 @@
+"""Broida's identification: each channel is stepped from rest, in manual mode."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from hiltune.analysis import steady
+from hiltune.analysis.model import Channel, Model, Trace
+from hiltune.analysis.rules import control_class
+from hiltune.analysis.step_test import cold_pulse_gain, read_channel
+from hiltune.campaign.holding import Holder, steeper_cold
+from hiltune.campaign.session import Campaign
+from hiltune.campaign.settling import longest_gap
+from hiltune.campaign.space import has_cooling
+from hiltune.durations import spoken
+from hiltune.errors import HiltuneError
+from hiltune.history.store import Record
+from hiltune.settings import Space
+
+# Times max_duration.
+_SHORTEST_REST, _LONGEST_REST, _LONGEST_STEP = 1 / 4, 4, 5
+_MOST_REPEATS = 3
+# A coil pulls harder on a warm bath. Until that is measured, allow for this factor.
+_COIL_ALLOWANCE = 2.5
+_PULSE_DEAD_TIMES = 5
+
+
+def identify(campaign: Campaign, space: Space) -> Model:
+    """Returns the model to tune for: that of the steps, with the steeper of the cold slopes.
+
+    What an interrupted campaign has stored is not measured again.
+    """
+    return _Identification(campaign).run(space)
+
+
+class _Identification:
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign, self._rig, self._bench = campaign, campaign.rig, campaign.bench
+        self._found: Record = campaign.stored().get("identification", {})
+        self._pushed = 0
+
+    def run(self, space: Space) -> Model:
+        steps, cap = self._rig.identify, self._rig.limits.max_output
+        model = Model(self._channel("hot", min(steps.hot_step, cap), None))
+        self._adopt(model)
+        if not has_cooling(self._rig, self._bench.controller):
+            return model
+        model = Model(model.hot, self._channel("cold", -min(steps.cold_step, cap), model.hot))
+        self._adopt(model)
+        assert model.cold
+        if "warm_gain" not in self._found["cold"]:
+            self._found["cold"]["warm_gain"] = self._cold_pulse(model, space)
+            self._campaign.note(identification=self._found)
+        model = steeper_cold(model, max(1.0, self._found["cold"]["warm_gain"] / model.cold.gain))
+        self._bench.guard.expect(model, self._found["hot"]["ambient"])
+        return model
+
+    def _adopt(self, model: Model) -> None:
+        campaign, ambient = self._campaign, self._found["hot"]["ambient"]
+        self._bench.guard.expect(model, ambient)
+        campaign.store.update_campaign(
+            campaign.id, model=model.as_dict(), details={"ambient": ambient}
+        )
+
+    def _channel(self, name: str, output: float, hot: Channel | None) -> Channel:
+        for _ in range(_MOST_REPEATS):
+            if name in self._found:
+                break
+            self._measure(name, output, hot)
+        if name not in self._found:
+            raise HiltuneError(
+                f"The link was lost in {_MOST_REPEATS} {name} steps in a row. Check the cable, the "
+                "switch and the gateway, then run `hiltune resume`."
+            )
+        return Channel(**self._found[name]["channel"])
+
+    def _measure(self, name: str, output: float, hot: Channel | None) -> None:
+        bench, test = self._bench, self._rig.test
+        rest = self._rest(1.5 * hot.time_constant if hot else test.max_duration)
+        self._campaign.phase(f"{name} step")
+        with bench.record(f"{name} step") as recording:
+            self._step(name, output, rest)
+            step = bench.trace()
+            if recording.longest_gap > longest_gap(self._rig):
+                recording.result = {"status": "void", "reason": "The link was lost for too long."}
+            self._pushed = 1 if output > 0 else -1
+            bench.manual(0)
+        if recording.result["status"] == "void":
+            return
+        reading = bench.meanwhile(lambda: read_channel(rest, step, output, test.sample_period))
+        if reading.problem:
+            raise HiltuneError(
+                f"The {name} step gave no usable model. {reading.problem} Raise "
+                f"identify.{name}_step, or widen the limits so that the step can run for longer."
+            )
+        for warning in reading.warnings:
+            self._campaign.warn(f"The {name} step: {warning}")
+        about = {"run_id": recording.id, "step": output, "class": control_class(reading.channel)}
+        self._found[name] = about | {
+            key: value
+            for key, value in asdict(reading).items()
+            if key not in ("problem", "warnings")
+        }
+        self._campaign.note(identification=self._found)
+
+    def _rest(self, horizon: float) -> Trace:
+        """Waits at 0 % for a steady state or a steady drift, and returns the end of the wait."""
+        bench, past, longest = self._bench, self._bench.guard.past, self._rig.test.max_duration
+        self._campaign.phase("resting")
+        with bench.record("rest") as recording:
+            bench.manual(0)
+            started, shortest = bench.now, min(_SHORTEST_REST * longest, horizon)
+            while True:
+                for _ in range(max(4, len(recording.rows) // 30)):
+                    bench.tick()
+                    self._check_rest_is_allowed(bench.now - started > shortest / 2)
+                trace, waited = bench.trace(), bench.now - started
+                blur = {"noise": past.noise, "resolution": min(past.resolution, 1.0)}
+                record = (trace.time, trace.temperature)
+                if waited >= shortest and steady.is_at_rest(*record, horizon=horizon, **blur):
+                    return bench.trace(bench.now - min(waited / 4, shortest / 2))
+                if waited > max(longest, 3 * horizon) / 2 and steady.is_drifting(*record):
+                    return bench.trace(bench.now - waited / 2)
+                if waited > _LONGEST_REST * max(longest, horizon):
+                    self._campaign.warn(
+                        f"The rig was still not at rest after {spoken(waited)} at 0 %, so the "
+                        "model's gains are less sure. Shield it from draughts and sunshine."
+                    )
+                    return bench.trace(bench.now - waited / 8)
+
+    def _check_rest_is_allowed(self, past_momentum: bool) -> None:
+        way = self._bench.guard.near_limit
+        if way and way != self._pushed and past_momentum:
+            key = "max_temperature" if way > 0 else "min_temperature"
+            raise HiltuneError(
+                f"With the output at 0 % the rig is heading for limits.{key}, and Broida's "
+                "steps must start from rest. Look for heat from outside, widen that limit, or "
+                "use --method guided, which stays near the test's temperatures."
+            )
+
+    def _step(self, name: str, output: float, rest: Trace) -> None:
+        bench, past = self._bench, self._bench.guard.past
+        before = steady.trend(rest.time, rest.temperature).level
+        bench.manual(output)
+        deadline = bench.now + _LONGEST_STEP * self._rig.test.max_duration
+        while bench.now < deadline:
+            trace = bench.trace()
+            blur = {"noise": past.noise, "resolution": min(past.resolution, 1.0)}
+            levelled = steady.has_levelled(trace.time, trace.temperature - before, **blur)
+            if levelled and not bench.guard.doubtful:
+                return
+            for _ in range(max(4, len(trace) // 30)):
+                bench.tick()
+                if self._close_to_limit(1 if output > 0 else -1):
+                    self._campaign.warn(
+                        f"The {name} step was ended early, to stay inside the limits. A smaller "
+                        f"identify.{name}_step would let it level off."
+                    )
+                    return
+
+    def _close_to_limit(self, way: int) -> bool:
+        """Lags can carry the rig twice as far as the delay seen so far suggests."""
+        guard, limits = self._bench.guard, self._rig.limits
+        bound = limits.max_temperature if way > 0 else limits.min_temperature
+        coasting = max(0.0, way * (guard.forecast - guard.past.level[-1]))
+        return guard.near_limit == way or way * (bound - guard.forecast) < coasting
+
+    def _cold_pulse(self, model: Model, space: Space) -> float:
+        """The cold gain at the test's warmer temperature, for the step's time constant."""
+        bench, test, cap = self._bench, self._rig.step_test, self._rig.limits.max_output
+        assert model.cold
+        self._campaign.phase("cold pulse")
+        holder = Holder(self._campaign, steeper_cold(model, _COIL_ALLOWANCE), space)
+        with bench.record("settle"):
+            holder.bring_to(test.target)
+            before = bench.trace(bench.now - 3 * model.dead_time)
+        heat, cool = holder.outputs
+        output = (
+            min(round(cool + self._rig.identify.cold_step), cap) or self._rig.identify.cold_step
+        )
+        if output - cool < 1:
+            return model.cold.gain
+        with bench.record("cold pulse"):
+            bench.manual(-output)
+            end = bench.now + max(_PULSE_DEAD_TIMES * model.dead_time, 12 * test.sample_period)
+            while bench.now < end and bench.guard.forecast > test.start:
+                bench.tick()
+                if self._close_to_limit(-1):
+                    break
+            bench.manual(0)
+            pulse_end = bench.now
+            while bench.now < pulse_end + model.cold.dead_time and not bench.guard.near_limit:
+                bench.tick()
+            pulse = bench.trace()
+        level = float(np.mean(before.temperature))
+        shifted = replace(pulse, heat=pulse.heat - heat, cool=pulse.cool - cool)
+        return cold_pulse_gain(shifted, level, model)

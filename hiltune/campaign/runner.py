@@ -1,0 +1,146 @@
+"""Starts or resumes a tuning campaign."""
+
+import threading
+from functools import partial
+
+from hiltune.analysis.model import Model
+from hiltune.campaign.holding import steeper_cold
+from hiltune.campaign.line import Line
+from hiltune.campaign.session import Campaign, OnProgress, Work, run_campaign
+from hiltune.campaign.simplex import tune_simplex
+from hiltune.campaign.space import search_space
+from hiltune.errors import BadInput
+from hiltune.history.store import Record, Store
+from hiltune.rig.file import Rig
+from hiltune.settings import Settings, Space
+
+# What a resumed campaign takes from its first start, so that its scores stay comparable.
+_PROCEDURE = {"span", "identify", "test", "search"}
+
+
+def tune(
+    rig: Rig, *, stop: threading.Event | None = None, progress: OnProgress | None = None
+) -> Record:
+    """Identifies the rig, searches for settings, and puts the controller back as it was."""
+    _check_test(rig)
+
+    def plan(line: Line, store: Store) -> tuple[Record, Work]:
+        work = _work_on(rig, line)
+        details = {"procedure": rig.model_dump(include=_PROCEDURE), "test": rig.test.model_dump()}
+        return {"method": rig.search.method, "details": details | {"warnings": []}}, work
+
+    return run_campaign(rig, plan, stop=stop, progress=progress)
+
+
+def resume(
+    rig: Rig,
+    campaign_id: int | None = None,
+    *,
+    max_runs: int | None = None,
+    stop: threading.Event | None = None,
+    progress: OnProgress | None = None,
+) -> Record:
+    """Carries on an unfinished campaign, by default the last. Limits and connection are today's."""
+    with Store.open(rig.history, create=False) as store:
+        campaigns = store.campaigns(rig=rig.name, kind="tune")
+    wanted = (each for each in campaigns if campaign_id in (None, each["id"]))
+    unfinished = next((each for each in wanted if each["status"] != "finished"), None)
+    if unfinished is None:
+        which = "" if campaign_id is None else f" {campaign_id}"
+        raise BadInput(
+            f"{store.name} has no unfinished campaign{which} of `{rig.name}`. "
+            "`hiltune tune` starts a new one."
+        )
+    rig = rig.with_tables(unfinished["procedure"]).changed(search={"max_runs": max_runs})
+    _check_test(rig)
+
+    def plan(line: Line, store: Store) -> tuple[Record, Work]:
+        work = _work_on(rig, line)
+        procedure = rig.model_dump(include=_PROCEDURE)
+        store.update_campaign(unfinished["id"], details={"procedure": procedure})
+        return {"id": unfinished["id"]}, work
+
+    return run_campaign(rig, plan, stop=stop, progress=progress)
+
+
+def _check_test(rig: Rig) -> None:
+    if problem := rig.test_problem():
+        raise BadInput(f"{rig.path}: {problem}")
+
+
+def _work_on(rig: Rig, line: Line) -> Work:
+    """Refuses whatever the controller could not hold, before anything is written."""
+    controller, test = line.controller, rig.step_test
+    for setpoint in (test.start, test.target):
+        controller.encode_setpoint(setpoint)
+    controller.encode_output(rig.safe_state.output)
+    space = search_space(rig, controller, line.persist(controller.read).settings)
+    return partial(_tune, space=space)
+
+
+def _tune(campaign: Campaign, space: Space) -> str:
+    _note_original(campaign)
+    if campaign.rig.search.method == "guided":
+        from hiltune.campaign.guided import tune_guided
+
+        reason = tune_guided(campaign, space)
+    else:
+        reason = tune_simplex(campaign, space)
+    _review(campaign)
+    return reason
+
+
+def _note_original(campaign: Campaign) -> None:
+    """The settings that the result is compared with: those of run 0, once it is scored."""
+    if not any(run["number"] == 0 and run["fr"] is not None for run in campaign.stored()["runs"]):
+        found, controller = campaign.bench.found, campaign.bench.controller
+        campaign.note(
+            original=found.settings.as_dict(),
+            original_values={point: found.raw[point] for point in controller.settings_points},
+        )
+
+
+def _review(campaign: Campaign) -> None:
+    """Adds what FR does not see: nearness to instability, and the answer to a load."""
+    stored, rig = campaign.stored(), campaign.rig
+    if not (best := stored["best"]):
+        campaign.warn(
+            "Every run was cut short, so there is nothing to recommend. Give search.start wider "
+            "bands and a longer ti, or use --method guided."
+        )
+        return
+    for warning in cautions(best, rig.search.max_sensitivity):
+        campaign.warn(warning)
+    if "load" not in stored:
+        campaign.note(load=campaign.bench.meanwhile(lambda: _load(stored, rig)))
+
+
+def cautions(run: Record, max_sensitivity: float) -> list[str]:
+    """What a person should know before applying a run's settings."""
+    found = []
+    cure = "Widen the bands, or use --method guided, which keeps a margin."
+    if run["ms"] is None:
+        found.append(f"By the model, the recommended settings are unstable in one zone. {cure}")
+    elif round(run["ms"], 1) > max_sensitivity:
+        found.append(
+            f"The recommended settings have a peak sensitivity Ms of {run['ms']:.1f}, above "
+            f"{max_sensitivity:g}: a small change in the rig could make them oscillate. {cure}"
+        )
+    if not run["settled"]:
+        found.append(
+            "The recommended run did not settle within test.max_duration. Allow more runs, or "
+            "raise test.max_duration or test.band."
+        )
+    return found
+
+
+def _load(stored: Record, rig: Rig) -> Record:
+    from hiltune.twin.model import Twin
+    from hiltune.twin.predict import load_response
+
+    model, found = Model.from_dict(stored["model"]), stored["identification"]
+    if model.cold:
+        model = steeper_cold(model, max(1.0, found["cold"]["warm_gain"] / model.cold.gain))
+    twin = Twin.from_model(model, stored["ambient"])
+    load = load_response(twin, Settings(**stored["best"]["settings"]), rig.step_test, rig.span)
+    return {"peak": load.peak, "recovery_time": load.recovery_time}
