@@ -1,7 +1,11 @@
 """What it costs to hold a temperature, beside the least that would hold it."""
 
+import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from hiltune.analysis.model import Model
 from hiltune.twin.model import Twin
 
 _HOURS_A_DAY = 24
@@ -25,6 +29,7 @@ class Use:
 
 @dataclass(frozen=True)
 class RunningCost:
+    temperature: float
     used: Use
     least: Use | None  # with one channel alone, by the twin
     waste: float | None  # % of heat + cool beyond the least: the two working against each other
@@ -51,8 +56,41 @@ def running_cost(
         )
 
     if twin is None:
-        return RunningCost(use(heat, cool), None, None)
+        return RunningCost(temperature, use(heat, cool), None, None)
     signed = min(max(twin.least_output(temperature), -100.0 if twin.cold else 0.0), 100.0)
     # If the room was kinder than the twin thinks, the run used less than the least: no waste.
     waste = max(0.0, heat + cool - abs(signed))
-    return RunningCost(use(heat, cool), use(max(0.0, signed), max(0.0, -signed)), waste)
+    least = use(max(0.0, signed), max(0.0, -signed))
+    return RunningCost(temperature, use(heat, cool), least, waste)
+
+
+def run_costs(campaign: Mapping[str, Any]) -> dict[int, RunningCost]:
+    """From a campaign's JSON, the cost of holding each run's first settled leg, by run id.
+
+    A run that never settled held nothing, and is left out.
+    """
+    twin, ratings = _twin_of(campaign), _ratings_of(campaign)
+    costs = {}
+    for run in campaign.get("runs") or ():
+        for leg in run.get("legs") or ():
+            if leg.get("settled") and None not in (leg.get("heat"), leg.get("cool")):
+                held = leg["heat"], leg["cool"], leg["target"]
+                costs[run["id"]] = running_cost(*held, twin, **ratings)
+                break
+    return costs
+
+
+def _twin_of(campaign: Mapping[str, Any]) -> Twin | None:
+    if campaign.get("twin"):
+        return Twin.from_dict(campaign["twin"]["best"])
+    if campaign.get("model") and campaign.get("ambient") is not None:
+        return Twin.from_model(Model.from_dict(campaign["model"]), campaign["ambient"])
+    return None
+
+
+def _ratings_of(campaign: Mapping[str, Any]) -> dict[str, float | None]:
+    try:
+        given = tomllib.loads(campaign.get("rig_file") or "").get("ratings", {})
+    except tomllib.TOMLDecodeError:
+        given = {}
+    return {key: given.get(key) for key in ("heater_watts", "coolant_litres_per_minute")}

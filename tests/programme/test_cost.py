@@ -1,7 +1,7 @@
 import pytest
 
-from hiltune.twin.cost import running_cost
-from tests.programme.twins import BATH, HEAT_ONLY
+from hiltune.twin.cost import run_costs, running_cost
+from tests.programme.twins import BATH, HEAT_ONLY, TWO_CHANNEL
 
 
 def test_a_wide_overlap_costs_electricity_and_water():
@@ -29,3 +29,33 @@ def test_without_a_twin_only_the_use_is_known():
     cost = running_cost(10, 0, 30, None, heater_watts=500)
     assert cost.used.kwh_per_day == pytest.approx(1.2)
     assert (cost.used.litres_per_day, cost.least, cost.waste) == (None, None, None)
+
+
+def leg(target, heat, cool, settled=True):
+    return {"target": target, "heat": heat, "cool": cool, "settled": settled}
+
+
+CAMPAIGN = {
+    "rig_file": "[ratings]\nheater_watts = 1000\n",
+    "runs": [
+        {"id": 4, "legs": [leg(30, 14.32, 5), leg(25, 8, 5)]},
+        {"id": 5, "legs": [leg(30, 60, 40, settled=False), leg(25, 2, 0)]},
+        {"id": 6, "legs": [leg(30, None, None, settled=False)]},
+        {"id": 7},
+    ],
+}
+
+
+def test_each_run_is_costed_at_its_first_settled_leg():
+    costs = run_costs({**CAMPAIGN, "twin": {"best": BATH.as_dict()}})
+    assert {run: cost.temperature for run, cost in costs.items()} == {4: 30, 5: 25}
+    assert costs[4].used.kwh_per_day == pytest.approx(3.437, 1e-3)
+    assert costs[4].used.litres_per_day is None
+    assert costs[4].waste == pytest.approx(14.24)
+
+
+def test_a_simplex_campaign_takes_the_least_from_its_model():
+    model = TWO_CHANNEL.apparent(30).as_dict()
+    assert run_costs({**CAMPAIGN, "model": model})[4].least is None
+    least = run_costs({**CAMPAIGN, "model": model, "ambient": 22})[4].least
+    assert least.heat == pytest.approx(8 / 1.56)
