@@ -7,13 +7,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TextIO
 
-from hiltune.history.store import Store
+from hiltune.history.costs import with_costs
+from hiltune.history.store import Record, Store
 from hiltune.history.tables import SAMPLE_COLUMNS
 from hiltune.settings import NAMES
 
 _RUN_COLUMNS = (
     *("campaign_id", "rig", "run_id", "number", "kind", "status", *NAMES, "fr", "predicted_fr"),
-    *("overshoot", "settling_time", "iae", "ms", "started", "ended", "reason", "note"),
+    *("overshoot", "settling_time", "iae", "ms", "started", "ended"),
+    *("hold_temperature", "hold_heat", "hold_cool", "hold_kwh_per_day", "hold_litres_per_day"),
+    *("least_heat", "least_cool", "least_kwh_per_day", "least_litres_per_day", "waste"),
+    *("reason", "note"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -28,12 +32,21 @@ class Sheet:
 
 def runs_sheet(store: Store, campaign_id: int) -> Sheet:
     """The numbered runs, in the order run."""
-    campaign = store.campaign(campaign_id)
+    campaign = with_costs(store.campaign(campaign_id))
     shared = {"rig": campaign["rig"], "note": campaign["note"]}
     flat = [
-        run | (run["settings"] or {}) | shared | {"run_id": run["id"]} for run in campaign["runs"]
+        run | (run["settings"] or {}) | _flat_cost(run["cost"]) | shared | {"run_id": run["id"]}
+        for run in campaign["runs"]
     ]
     return Sheet(_RUN_COLUMNS, [tuple(map(run.get, _RUN_COLUMNS)) for run in flat])
+
+
+def _flat_cost(cost: Record | None) -> Record:
+    if cost is None:
+        return {}
+    used = {f"hold_{name}": value for name, value in cost["used"].items()}
+    least = {f"least_{name}": value for name, value in (cost["least"] or {}).items()}
+    return used | least | {"hold_temperature": cost["temperature"], "waste": cost["waste"]}
 
 
 def samples_sheet(store: Store, campaign_id: int, number: int | None = None) -> Sheet:

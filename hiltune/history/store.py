@@ -27,6 +27,10 @@ class StoreError(HiltuneError):
     """The database failed while in use."""
 
 
+class NotStored(BadInput):
+    """There is no such campaign or run."""
+
+
 class Store:
     """One database. Threads may share it."""
 
@@ -97,7 +101,7 @@ class Store:
         table = tables.campaigns
         if 0 < campaign_id <= _LARGEST_ID and (found := self._described(table.c.id == campaign_id)):
             return found[0]
-        raise BadInput(f"{self.name} has no campaign {campaign_id}. `hiltune history` lists them.")
+        raise NotStored(f"{self.name} has no campaign {campaign_id}. `hiltune history` lists them.")
 
     def campaigns(
         self,
@@ -128,7 +132,7 @@ class Store:
         for run in self.campaign(campaign_id)["runs"]:
             if run["number"] == number:
                 return dict(run)
-        raise BadInput(
+        raise NotStored(
             f"Campaign {campaign_id} has no run {number}."
             f" `hiltune history {campaign_id}` lists its runs."
         )
@@ -145,6 +149,26 @@ class Store:
         from hiltune.analysis.model import Trace
 
         return Trace.from_rows(self.samples(run_id))
+
+    def last_campaign_id(self) -> int:
+        return int(self._rows(select(func.max(tables.campaigns.c.id)))[0][0] or 0)
+
+    def skip_campaign_ids(self, last: int) -> None:
+        """Numbers later campaigns above `last`."""
+        if self._sqlite:
+            statements = [
+                "INSERT INTO sqlite_sequence SELECT 'campaigns', 0"
+                " WHERE 'campaigns' NOT IN (SELECT name FROM sqlite_sequence)",
+                f"UPDATE sqlite_sequence SET seq = max(seq, {last:d}) WHERE name = 'campaigns'",
+            ]
+        else:
+            statements = [
+                f"SELECT setval('campaigns_id_seq', {last:d}) FROM campaigns_id_seq"
+                f" WHERE last_value <= {last:d}"
+            ]
+        with self._writing() as connection:
+            for statement in statements:
+                connection.exec_driver_sql(statement)
 
     def last_hold(self, controller: str) -> Record | None:
         table = tables.holds

@@ -169,3 +169,13 @@ def test_a_url_that_fails_does_not_show_its_password(form):
 def test_text_without_a_password_is_kept():
     text = 'database = "postgresql://lab@db:5432/x"\n# ask me@lab, or see http://wiki:80/a'
     assert without_passwords(text) == text
+
+
+def test_campaign_ids_can_be_skipped_but_never_reused(store):
+    store.skip_campaign_ids(0)
+    store.skip_campaign_ids(1)
+    assert store.add_campaign(rig="bath") == 2
+    store.skip_campaign_ids(7)
+    assert store.add_campaign(rig="bath") == store.last_campaign_id() == 8
+    store.skip_campaign_ids(3)
+    assert store.add_campaign(rig="bath") == 9

@@ -1,0 +1,174 @@
+"""`history`, `export` and `report`: what is stored, without touching a rig."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TextIO
+
+import typer
+
+from hiltune.cli.common import DatabaseOption, JsonOption, console, print_json
+from hiltune.errors import BadInput
+
+if TYPE_CHECKING:
+    from hiltune.history.store import Store
+
+CampaignArgument = Annotated[int, typer.Argument(metavar="ID", help="The campaign.")]
+RigFileOption = Annotated[
+    Path | None, typer.Option("--rig-file", help="Use the history that this rig file names.")
+]
+_SQLITE_MARK = b"SQLite format 3\0"
+
+
+class Status(StrEnum):
+    running = "running"
+    finished = "finished"
+    stopped = "stopped"
+    failed = "failed"
+    interrupted = "interrupted"
+
+
+class Format(StrEnum):
+    csv = "csv"
+    json = "json"
+
+
+def history(
+    ids: Annotated[
+        list[int] | None,
+        typer.Argument(metavar="[ID]...", help="One campaign to show, or several to compare."),
+    ] = None,
+    rig: Annotated[str | None, typer.Option(help="Only the rig of this name.")] = None,
+    method: Annotated[str | None, typer.Option(help="Only this method, or `programme`.")] = None,
+    status: Annotated[Status | None, typer.Option(help="Only this status.")] = None,
+    since: Annotated[str | None, typer.Option(help="Started on or after, as 2026-03-31.")] = None,
+    until: Annotated[str | None, typer.Option(help="Started on or before.")] = None,
+    limit: Annotated[int | None, typer.Option(min=1, max=10**9, help="The newest N.")] = None,
+    database: DatabaseOption = None,
+    rig_file: RigFileOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List campaigns, show one campaign's runs, or compare several."""
+    from hiltune.cli import history_tables as tables
+    from hiltune.history.dates import period
+
+    filtered = any((rig, method, status, since, until, limit))
+    if ids and filtered:
+        raise BadInput("Give campaign ids or filters, not both.")
+    first, last = period(since, until)
+    with _opened(database, rig_file) as store:
+        if ids:
+            campaigns = [store.campaign(each) for each in ids]
+        else:
+            how = {"kind": method} if method == "programme" else {"method": method}
+            campaigns = store.campaigns(
+                since=first, until=last, limit=limit, rig=rig, status=status and status.value, **how
+            )
+    single = ids is not None and len(ids) == 1
+    if as_json:
+        print_json(campaigns[0] if single else campaigns)
+    elif single:
+        tables.print_one(console(), campaigns[0])
+    elif ids:
+        tables.print_comparison(console(), campaigns)
+    elif campaigns:
+        tables.print_list(console(), campaigns)
+    else:
+        console().print("No campaign matches." if filtered else "No campaigns yet.")
+
+
+def export(
+    campaign_id: CampaignArgument,
+    samples: Annotated[bool, typer.Option("--samples", help="Samples, not runs.")] = False,
+    run: Annotated[int | None, typer.Option(help="The samples of this run alone.")] = None,
+    form: Annotated[
+        Format | None, typer.Option("--format", help="By default csv, or as the file's name says.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A file, in place of standard output.")
+    ] = None,
+    database: DatabaseOption = None,
+    rig_file: RigFileOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a campaign's runs or samples as CSV or JSON."""
+    from hiltune.history import export as sheets
+
+    if as_json and form == Format.csv and not output:
+        raise BadInput("With --json, standard output is JSON. Send the CSV to --output FILE.")
+    by_name = output.suffix.lower() == ".json" if output else as_json
+    json_wanted = form == Format.json if form else by_name
+    write = sheets.write_json if json_wanted else sheets.write_csv
+    with _opened(database, rig_file) as store:
+        if samples or run is not None:
+            sheet = sheets.samples_sheet(store, campaign_id, run)
+        else:
+            sheet = sheets.runs_sheet(store, campaign_id)
+        if output is None:
+            write(sheet, sys.stdout)
+            return
+        with _replacing(output) as stream:
+            write(sheet, stream)
+    _say_written(output, as_json)
+
+
+def report(
+    campaign_id: CampaignArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="By default campaign-ID.html.")
+    ] = None,
+    database: DatabaseOption = None,
+    rig_file: RigFileOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a campaign up as one self-contained HTML file."""
+    from hiltune.report.document import render
+
+    output = output or Path(f"campaign-{campaign_id}.html")
+    with _opened(database, rig_file) as store, _replacing(output) as stream:
+        stream.write(render(store, campaign_id))
+    _say_written(output, as_json)
+
+
+def _opened(database: str | None, rig_file: Path | None) -> "Store":
+    from hiltune.history.store import Store
+
+    if rig_file and not database:
+        from hiltune.rig.file import load_rig
+
+        database = load_rig(rig_file).history
+    return Store.open(database or "hiltune.db", create=False)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[TextIO]:
+    """The file changes only once all of it is written. A device or pipe is written directly."""
+    try:
+        if path.exists() and not path.is_file():
+            with path.open("w", encoding="utf-8", newline="") as stream:
+                yield stream
+            return
+        target = path.resolve()
+        if target.exists():
+            with target.open("rb") as old:
+                if old.read(len(_SQLITE_MARK)) == _SQLITE_MARK:
+                    raise BadInput(f"{path} is a database. Give --output another name.")
+        draft = target.with_name(f".{target.name}.part")
+        try:
+            with draft.open("w", encoding="utf-8", newline="") as stream:
+                yield stream
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise BadInput(
+            f"Cannot write {path}: {error.strerror}. Name a file in a folder that you can write to."
+        ) from None
+
+
+def _say_written(path: Path, as_json: bool) -> None:
+    console(stderr=True).print(f"Wrote {path}", soft_wrap=True)
+    if as_json:
+        print_json({"output": str(path)})

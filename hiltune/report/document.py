@@ -1,0 +1,88 @@
+"""A campaign as one HTML file that needs nothing else."""
+
+import threading
+from importlib.metadata import version
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hiltune.history.costs import with_costs
+from hiltune.history.dates import local
+from hiltune.history.store import Record, Store
+from hiltune.report import figures, models, tuning, words
+from hiltune.report.section import Section
+from hiltune.report.thin import campaign_trace, shifted
+
+_drawing = threading.Lock()  # matplotlib shares its fonts between threads
+
+
+def render(store: Store, campaign_id: int) -> str:
+    campaign = with_costs(store.campaign(campaign_id))
+    parts = _PROGRAMME if campaign["kind"] == "programme" else _TUNING
+    with _drawing:
+        sections = [section for part in parts if (section := part(store, campaign))]
+    templates = Environment(
+        loader=PackageLoader("hiltune.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template("report.html").render(
+        campaign=campaign,
+        facts=_facts(campaign),
+        warnings=campaign.get("warnings", []),
+        sections=sections,
+        version=version("hiltune"),
+    )
+
+
+def _facts(campaign: Record) -> dict[str, str]:
+    ended = campaign["ended_at"]
+    return {
+        "Method": words.method_of(campaign),
+        "Started": local(campaign["started_at"], zone=True),
+        "Ended": local(ended, zone=True) if ended else words.NOTHING,
+        "Rig time": words.duration(campaign["rig_seconds"]),
+        "Controller": campaign["controller"] or words.NOTHING,
+    }
+
+
+def _programme(store: Store, campaign: Record) -> Section | None:
+    programme = campaign.get("programme")
+    if not programme:
+        return None
+    figure = None
+    if programme["run_id"] and len(trace := store.trace(programme["run_id"])):
+        wanted = np.array(programme["wanted"]["time"]), np.array(programme["wanted"]["temperature"])
+        figure = figures.programme(shifted(trace, programme["started"]), wanted)
+    settings = {name: words.setting(name, "programme") for name in words.SETTING_LABELS}
+    text = [
+        f"From {programme['start']:g} to {programme['end']:g} °C in "
+        f"{words.duration(programme['duration'])} ({programme['shape']}).",
+        *(line for line in programme["outlook"] if line not in campaign.get("warnings", [])),
+    ]
+    table = words.grid({**words.ERRORS, **settings}, [campaign])
+    return Section("The bath against the wanted curve", text, figure, [table])
+
+
+def _whole(store: Store, campaign: Record) -> Section | None:
+    if campaign["kind"] == "tune" and campaign["twin"]:
+        return None  # it is drawn with the twin
+    trace = campaign_trace(store, store.runs(campaign["id"]))
+    return Section("The whole record", figure=figures.record(trace)) if len(trace) > 1 else None
+
+
+_PROGRAMME = (_programme, _whole)
+_TUNING = (
+    tuning.recommendation,
+    tuning.responses,
+    models.identification,
+    models.twin,
+    tuning.runs,
+    tuning.statistics,
+    tuning.margins,
+    models.load,
+    tuning.costs,
+    _whole,
+)

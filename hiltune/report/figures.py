@@ -1,0 +1,181 @@
+"""The report's figures, as SVG. No user's text reaches them, since matplotlib reads markup."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+
+from hiltune.analysis.model import Array, Trace
+from hiltune.history.store import Record
+from hiltune.report.thin import thinned
+
+INK, QUIET, ACCENT, HOT, COLD = "#17212b", "#8a95a1", "#0f766e", "#c2410c", "#1d6fc2"
+BEFORE = "#b45309"
+_POINTS = 2500
+_WIDTH_INCHES = 9.0
+
+Curve = tuple[Array, Array]
+
+
+def _figure(height: float, rows: int = 1, columns: int = 1, **options: Any) -> list[Axes]:
+    figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#edf0f3")
+        axes.set_axisbelow(True)
+        axes.ticklabel_format(useOffset=False)
+    return panels
+
+
+def _finished(panels: Sequence[Axes]) -> str:
+    """With one legend for all panels, as the address of an image."""
+    figure = panels[0].get_figure(root=True)
+    assert figure
+    named = {
+        label: handle
+        for axes in panels
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(named.values(), named, loc="outside upper left", ncols=6, frameon=False)
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def _time_unit(seconds: float) -> tuple[str, float]:
+    if seconds >= 3 * 3600:
+        return "h", 3600
+    return ("min", 60) if seconds >= 300 else ("s", 1)
+
+
+def _outputs(axes: Axes, time: Array, trace: Trace) -> None:
+    for name, values, colour in (("Heating", trace.heat, HOT), ("Cooling", trace.cool, COLD)):
+        axes.plot(time, values, color=colour, lw=0.9, drawstyle="steps-post", label=name)
+    axes.set_ylabel("%")
+
+
+def record(trace: Trace, fitted: Curve | None = None) -> str:
+    """Temperature over both outputs, with the set point or else a model's curve."""
+    top, bottom = panels = _figure(3.8, 2, sharex=True, height_ratios=(3, 1))
+    trace = thinned(trace, _POINTS)
+    name, unit = _time_unit(trace.time[-1])
+    time = trace.time / unit
+    top.plot(time, trace.temperature, color=INK, lw=1.2, label="Temperature")
+    if fitted:
+        top.plot(fitted[0] / unit, fitted[1], "--", color=ACCENT, lw=1.8, label="Twin")
+    else:
+        top.step(
+            time, trace.setpoint, color=QUIET, lw=0.8, where="post", label="Set point", zorder=1
+        )
+    top.set_ylabel("°C")
+    _outputs(bottom, time, trace)
+    bottom.set_xlabel(f"Rig time, {name}")
+    return _finished(panels)
+
+
+def identification(steps: Mapping[str, tuple[Trace, Mapping[str, Curve]]]) -> str:
+    """A panel for each channel: its step test, and each model's curve."""
+    panels = _figure(3.2, 1, len(steps))
+    for axes, (title, (trace, models)) in zip(panels, steps.items(), strict=True):
+        trace = thinned(trace, _POINTS)
+        name, unit = _time_unit(trace.time[-1])
+        axes.plot(trace.time / unit, trace.temperature, color="#b8c0c9", lw=3.5, label="Measured")
+        for label, (time, values) in models.items():
+            style, colour = (":", BEFORE) if label == "Broida" else ("-", ACCENT)
+            axes.plot(time / unit, values, style, color=colour, lw=1.4, label=label)
+        axes.set(title=title, xlabel=f"Time since the step, {name}", ylabel="°C")
+    return _finished(panels)
+
+
+def responses(legs: Sequence[tuple[float, Mapping[str, Curve]]], band: float) -> str:
+    """A panel for each leg's target. The last curve of each is the recommended run's."""
+    panels = _figure(3.2, 1, len(legs))
+    name, unit = _time_unit(max(time[-1] for _, curves in legs for time, _ in curves.values()))
+    for axes, (target, curves) in zip(panels, legs, strict=True):
+        axes.axhspan(target - band, target + band, color="#e4e8ec", label=f"±{band:g} °C")
+        colours = [BEFORE, ACCENT][-len(curves) :]
+        for colour, (label, (time, values)) in zip(colours, curves.items(), strict=True):
+            axes.plot(time / unit, values, color=colour, lw=1.6, label=label)
+        axes.set(title=f"To {target:g} °C", xlabel=f"Time since the step, {name}", ylabel="°C")
+    return _finished(panels)
+
+
+def progress(runs: Sequence[Record]) -> str:
+    (axes,) = panels = _figure(2.7)
+    numbers, scores = [run["number"] for run in runs], [run["fr"] for run in runs]
+    best = np.minimum.accumulate(scores)
+    axes.step(numbers, best, where="post", color=ACCENT, lw=1.6, label="Best so far")
+    axes.plot(numbers, scores, "o", color=INK, ms=5, label="Measured")
+    predicted = np.array([run["predicted_fr"] for run in runs], dtype=float)
+    if np.isfinite(predicted).any():
+        axes.plot(numbers, predicted, "o", mfc="none", color=HOT, ms=10, label="Predicted")
+    _scale_for(axes, scores)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="Run", ylabel="FR")
+    return _finished(panels)
+
+
+def statistics(simplexes: Sequence[Record]) -> str:
+    (axes,) = panels = _figure(2.7)
+    lines = {
+        "spread": ("Spread (worst − best)", INK),
+        "sd": ("Standard deviation", ACCENT),
+        "rms": ("RMS deviation", HOT),
+    }
+    for key, (label, colour) in lines.items():
+        values = [simplex[key] for simplex in simplexes]
+        axes.plot(range(1, len(values) + 1), values, "o-", color=colour, ms=4, lw=1.2, label=label)
+    _scale_for(axes, [simplex["spread"] for simplex in simplexes])
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="Simplex", ylabel="FR")
+    return _finished(panels)
+
+
+def _scale_for(axes: Axes, values: Sequence[float]) -> None:
+    """One run that was cut short must not flatten the rest."""
+    if 0 < 8 * min(values) < max(values):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(ScalarFormatter())
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+
+
+def load(curves: Mapping[str, Curve], band: float) -> str:
+    (axes,) = panels = _figure(2.6)
+    name, unit = _time_unit(max(time[-1] for time, _ in curves.values()))
+    axes.axhspan(-band, band, color="#e4e8ec", label=f"±{band:g} °C")
+    for colour, (label, (time, error)) in zip(
+        [BEFORE, ACCENT][-len(curves) :], curves.items(), strict=True
+    ):
+        axes.plot(time / unit, error, color=colour, lw=1.6, label=label)
+    axes.set(xlabel=f"Time since the load changed, {name}", ylabel="From the set point, °C")
+    return _finished(panels)
+
+
+def programme(trace: Trace, wanted: Curve) -> str:
+    """Time counts from the curve's start."""
+    top, middle, bottom = panels = _figure(5.2, 3, sharex=True, height_ratios=(3, 1.3, 1))
+    # The error is thinned by itself, so that its own extremes are the ones kept.
+    error = trace.temperature - np.interp(trace.time, *wanted)
+    errors = thinned(Trace(trace.time, error, trace.setpoint, trace.heat, trace.cool), _POINTS)
+    trace = thinned(trace, _POINTS)
+    name, unit = _time_unit(wanted[0][-1])
+    time = trace.time / unit
+    top.plot(wanted[0] / unit, wanted[1], color=ACCENT, alpha=0.35, lw=5, label="Wanted")
+    top.plot(time, trace.setpoint, color=QUIET, lw=1, label="Set point")
+    top.plot(time, trace.temperature, color=INK, lw=1.2, label="Temperature")
+    top.set_ylabel("°C")
+    middle.axhline(0, color=QUIET, lw=0.8)
+    middle.plot(errors.time / unit, errors.temperature, color=INK, lw=1)
+    middle.set_ylabel("Error, °C")
+    _outputs(bottom, time, trace)
+    bottom.set_xlabel(f"Time since the curve began, {name}")
+    return _finished(panels)

@@ -1,0 +1,144 @@
+"""The report's sections on the model of the rig. Each is None where there is no such model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hiltune.analysis.criterion import StepTest
+from hiltune.analysis.model import Array, Channel, Model, Trace
+from hiltune.history.store import Record, Store
+from hiltune.report import figures, words
+from hiltune.report.section import Section
+from hiltune.report.thin import campaign_trace, shifted
+from hiltune.report.tuning import before_and_after
+from hiltune.settings import Settings
+from hiltune.twin.model import Twin
+
+_CHANNELS = {"hot": "Heating", "cold": "Cooling"}
+_READINGS = {"fit": "Least squares", "broida": "Broida"}
+_NUMBERS: words.Cells = {
+    "Channel": lambda row: _CHANNELS[row["name"]],
+    "Reading": lambda row: row.get("reading", ""),
+    "Gain, °C per %": lambda row: words.brief(row["gain"]),
+    "Time constant, s": lambda row: words.brief(row["time_constant"]),
+    "Dead time, s": lambda row: words.brief(row["dead_time"]),
+    "RMS error, °C": lambda row: words.fixed(row.get("rmse"), 3),
+}
+
+
+def identification(store: Store, campaign: Record) -> Section | None:
+    found = campaign.get("identification") or {}
+    steps, rows, text = {}, [], []
+    for name in (name for name in _CHANNELS if name in found):
+        step, curves = found[name], {}
+        trace = store.trace(step["run_id"])
+        time = np.linspace(0, trace.time[-1] - trace.time[0] if len(trace) else 0, 400)
+        for key in (key for key in _READINGS if step[key]):
+            curves[_READINGS[key]] = time, step_curve(step, Channel(**step[key]), time)
+            reading = _READINGS[key] + " (used)" * (key == step["used"])
+            rmse = step["rmse"] if key == "fit" else None
+            rows.append({"name": name, "reading": reading, "rmse": rmse, **step[key]})
+        if len(trace):
+            title = f"{_CHANNELS[name]} at {abs(step['step']):g} %"
+            steps[title] = shifted(trace, trace.time[0]), curves
+        text.append(f"{_CHANNELS[name]}: {step['note']}")
+    if not rows:
+        return None
+    figure = figures.identification(steps) if steps else None
+    table = words.grid(_NUMBERS, rows, "Channel", "Reading")
+    return Section("Identification", text, figure, [table])
+
+
+def step_curve(step: Record, channel: Channel, time: Array) -> Array:
+    """What `channel` makes of an identification step."""
+    rise = -np.expm1(-np.maximum(time - channel.dead_time, 0) / channel.time_constant)
+    return np.asarray(step["ambient"] + step["drift"] * time + channel.gain * step["step"] * rise)
+
+
+def twin(store: Store, campaign: Record) -> Section | None:
+    if not campaign["twin"]:
+        return None
+    best = Twin.from_dict(campaign["twin"]["best"])
+    text = [
+        f"The twin is a model fitted to the whole record. This one is {best}, and rests at "
+        f"{best.ambient:.1f} °C. The dashed line is its answer to the logged outputs alone, "
+        "with no correction from the readings."
+    ]
+    trace = campaign_trace(store, store.runs(campaign["id"]))
+    figure = figures.record(trace, _replayed(best, trace)) if len(trace) > 1 else None
+    channels = (campaign["model"] or {}).items()
+    rows = [{"name": name, **channel} for name, channel in channels if channel]
+    parts = {
+        "Heater lag": words.duration(best.heater_lag or None),
+        "Cooling lag": words.duration(best.cooler_lag or None),
+        "Probe lag": words.duration(best.sensor_lag or None),
+        "Second mass": words.fixed(best.mass_ratio or None, 2, "× the first"),
+        "Coolant": words.fixed(getattr(best.cold, "coolant", None), 1, "°C"),
+        "Valve cycle": words.duration(best.valve_cycle or None),
+        "Noise": words.fixed(best.noise, 3, "°C"),
+    }
+    known = {label: value for label, value in parts.items() if value != words.NOTHING}
+    tables = [words.grid(_NUMBERS, rows, "Channel"), words.Grid([*known], [[*known.values()]])]
+    return Section("Identification: the twin", text, figure, tables)
+
+
+def _replayed(twin: Twin, trace: Trace) -> figures.Curve:
+    from hiltune.twin.plant import plant_of
+    from hiltune.twin.predict import time_step
+    from hiltune.twin.record import stretches
+    from hiltune.twin.replay import Onset, replay
+
+    plant = plant_of(twin, time_step(twin))
+    time, readings = [np.empty(0)], [np.empty(0)]
+    for whole in stretches([trace]):
+        stretch = whole.binned((trace.time[-1] - trace.time[0]) / 1500)
+        onset = Onset(float(stretch.reading[0]), 0.0, 0.0, 0.0)
+        # A row of NaN breaks the line at a gap in the record.
+        time.append(np.append(stretch.read_at, np.nan))
+        readings.append(np.append(replay(plant, stretch, onset, 0.0, 0.0), np.nan))
+    return np.concatenate(time), np.concatenate(readings)
+
+
+def load(store: Store, campaign: Record) -> Section | None:
+    compared, model = before_and_after(campaign), _as_tuned_for(campaign)
+    if not compared or model is None:
+        return None
+    from hiltune.twin.predict import LOAD_STEP, load_response
+
+    test, span = StepTest(**campaign["test"]), campaign["procedure"]["span"]
+    responses = {
+        label: load_response(model, Settings(**run["settings"]), test, span)
+        for label, run in compared.items()
+    }
+    rows = [
+        [
+            label,
+            words.fixed(response.peak, 2, "°C"),
+            "never" if response.recovery_time is None else words.duration(response.recovery_time),
+        ]
+        for label, response in responses.items()
+    ]
+    # Cut to where something happens: the simulation runs on for ten integral times.
+    recoveries = [response.recovery_time or np.inf for response in responses.values()]
+    curves = {}
+    for label, response in responses.items():
+        shown = response.trace.time <= 2.5 * max(recoveries)
+        curves[label] = response.trace.time[shown], response.trace.temperature[shown] - test.target
+    text = [
+        f"From the model, not measured: at {test.target:g} °C, the rig starts to lose "
+        f"{LOAD_STEP:g} % of the heater's power."
+    ]
+    table = words.Grid(["Settings", "Largest error", "Back in the band after"], rows, ["Settings"])
+    return Section("Predicted load response", text, figures.load(curves, test.band), [table])
+
+
+def _as_tuned_for(campaign: Record) -> Twin | None:
+    """The twin, or else the steps' model with the steeper of the two cold slopes measured."""
+    if campaign["twin"]:
+        return Twin.from_dict(campaign["twin"]["best"])
+    if not campaign["model"] or campaign.get("ambient") is None:
+        return None
+    model = Model.from_dict(campaign["model"])
+    if model.cold and (warm := words.dig(campaign, "identification", "cold", "warm_gain")):
+        model = Model(model.hot, replace(model.cold, gain=max(warm, model.cold.gain)))
+    return Twin.from_model(model, campaign["ambient"])
