@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from hiltune.cli import history, serve
 from hiltune.cli.common import print_json
 from hiltune.errors import HiltuneError
 
@@ -14,6 +15,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(history.history)
+app.command()(history.export)
+app.command()(history.report)
+app.command()(serve.serve)
 
 
 def main() -> None:

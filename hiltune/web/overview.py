@@ -1,0 +1,84 @@
+"""A rig's present state, and what may be done with it."""
+
+import time
+from contextlib import suppress
+
+from hiltune.durations import spoken
+from hiltune.errors import HiltuneError
+from hiltune.history.store import Record
+from hiltune.rig.file import Rig
+from hiltune.rig.tables import METHOD_NAMES
+from hiltune.web.station import Job, Station
+
+_LIVE = ("temperature", "setpoint", "heat", "cool")
+_LEAST_SILENCE = 10.0  # wall seconds
+
+
+def overview(station: Station) -> Record:
+    rig, job = station.rig, station.job
+    now = _running(rig, job) if job else _resting(station)
+    return {
+        "name": rig.name,
+        **now,
+        "needs_attention": now["state"] in ("needs attention", "unreachable")
+        or bool(job and now["problem"]),
+        "limits": [rig.limits.min_temperature, rig.limits.max_temperature],
+        "test": [rig.test.start, rig.test.start + rig.test.step],
+        "defaults": {"method": rig.search.method, "max_runs": rig.search.max_runs},
+        "methods": METHOD_NAMES,
+    }
+
+
+def _running(rig: Rig, job: Job) -> Record:
+    progress, stopping = job.progress, job.stop.is_set()
+    activity = progress.phase if progress else "connecting"
+    if progress and progress.run is not None and "run" not in activity:
+        activity = f"run {progress.run}: {activity}"
+    return {
+        "state": "stopping" if stopping else "running",
+        "activity": "putting the controller back" if stopping else activity,
+        "problem": _silence(rig, job),
+        "reading": progress and {name: getattr(progress.sample, name) for name in _LIVE},
+        "campaign_id": progress and progress.campaign_id,
+        "tripped": False,
+        "can": [] if stopping else ["stop"],
+    }
+
+
+def _silence(rig: Rig, job: Job) -> str | None:
+    quiet = time.monotonic() - job.heard
+    period = rig.test.sample_period / rig.connection.speed
+    if rig.connection.clock == "stepped" or quiet < max(_LEAST_SILENCE, 3 * period):
+        return None
+    return (
+        f"No sample for {spoken(round(quiet))}, so the guard cannot see the rig. hiltune keeps"
+        " trying. Check the controller's power and its network cable."
+    )
+
+
+def _resting(station: Station) -> Record:
+    rig, found = station.rig, station.condition
+    latest = None
+    if not found.history_down:
+        with suppress(HiltuneError):
+            latest = next(iter(station.store.campaigns(rig=rig.name, limit=1)), None)
+    unfinished = latest and latest["kind"] == "tune" and latest["status"] != "finished"
+    free = found.state != "in use" and not found.history_down and not station.stuck
+    can = {
+        "tune": free and not rig.test_problem(),
+        "programme": free and rig.programme,
+        "resume": free and unfinished,
+        "apply": free,
+        "restore": found.restorable or station.stuck,
+    }
+    reading = found.reading
+    return {
+        "state": found.state,
+        "activity": None,
+        "problem": found.problem,
+        "reading": reading
+        and {name: getattr(reading, name) for name in (*_LIVE, "mode", "settings")},
+        "campaign_id": latest and latest["id"],
+        "tripped": found.tripped,
+        "can": [action for action, allowed in can.items() if allowed],
+    }

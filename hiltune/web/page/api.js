@@ -1,0 +1,46 @@
+// Requests to the daemon. The token, if it wants one, is kept for this tab only.
+
+import { ask, element, show } from "./dom.js";
+
+const READ_TIMEOUT_MS = 15000;
+let askingForToken = null;
+
+/** The daemon answered, and said no. */
+export class Refusal extends Error {}
+
+async function askForToken() {
+  show("token-refused", sessionStorage.token);
+  const answer = await ask("token-dialog");
+  sessionStorage.token = answer?.token.trim() ?? "";
+  askingForToken = null;
+}
+
+async function request(path, query, options) {
+  const given = Object.entries(query).filter(([, value]) => value != null);
+  for (;;) {
+    const headers = { "Content-Type": "application/json" };
+    if (sessionStorage.token) headers.Authorization = `Bearer ${sessionStorage.token}`;
+    const response = await fetch(`api/${path}?${new URLSearchParams(given)}`, { headers, ...options() });
+    if (response.ok) return response;
+    if (response.status !== 401) {
+      const body = await response.json().catch(() => ({}));
+      throw new Refusal(body.detail ?? `The daemon answered ${response.status}. See its log.`);
+    }
+    await (askingForToken ??= askForToken());
+  }
+}
+
+export async function get(path, query = {}) {
+  return (await request(path, query, () => ({ signal: AbortSignal.timeout(READ_TIMEOUT_MS) }))).json();
+}
+
+export async function post(path, query = {}, body = undefined) {
+  return (await request(path, query, () => ({ method: "POST", body: JSON.stringify(body) }))).json();
+}
+
+/** A plain link could not carry the token. */
+export async function download(path, query, name) {
+  const href = URL.createObjectURL(await (await request(path, query, () => ({}))).blob());
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}

@@ -1,0 +1,170 @@
+// One campaign: its curve, its result and its runs.
+
+import { get } from "./api.js";
+import { drawLive, drawOverlay, drawProgress } from "./charts.js";
+import { byId, changed, element, row, say, show } from "./dom.js";
+import { SETTINGS, brief, daily, duration, fixed, outputs, sentence } from "./words.js";
+
+const POINTS = 2000;
+const REASON_TONES = { failed: "bad", interrupted: "warn" };
+
+export class CampaignView {
+  constructor(rig, id) {
+    this.path = `campaigns/${id}`;
+    this.query = { rig };
+    this.key = JSON.stringify([rig, id]);
+    this.ticked = null; // until the user chooses: the first run and the best
+    this.responses = new Map();
+    this.closed = false;
+  }
+
+  async refresh() {
+    const campaign = await get(this.path, this.query);
+    const everyRun = await get(`${this.path}/runs`, this.query);
+    await this.fetchSamples(everyRun.at(-1));
+    for (const run of [...campaign.runs, campaign.best ?? {}]) run.cost = everyRun.find(({ id }) => id === run.id)?.cost;
+    if (this.closed) return;
+    this.campaign = campaign;
+    show("campaign", true);
+    say("note", campaign.note);
+    const reason = campaign.reason && `${sentence(campaign.status)}: ${campaign.reason}`;
+    const shownAbove = campaign.reason === byId("problem").textContent;
+    say("reason", shownAbove ? null : reason, `notice ${REASON_TONES[campaign.status] ?? ""}`);
+    const wanted = wantedCurve(campaign);
+    if (changed("live", [this.view, this.samples.time.at(-1), Boolean(wanted)])) {
+      drawLive(this.samples, wanted, this.view);
+    }
+    const { rig_seconds, ...rest } = campaign;
+    if (changed("campaign", rest)) {
+      showResult(campaign);
+      this.showRuns();
+    }
+    await this.showResponses();
+  }
+
+  /** Adds the new samples, and starts afresh from a thinned set when there are too many. */
+  async fetchSamples(latestRun) {
+    const run_id = byId("window").value === "run" ? latestRun?.id : null;
+    const view = `${this.key} ${run_id}`;
+    const adding = view === this.view && this.samples.time.length < 3 * POINTS;
+    const after = adding ? this.samples.time.at(-1) : null;
+    const fresh = await get(`${this.path}/samples`, { ...this.query, run_id, after, points: POINTS });
+    if (adding) for (const name in fresh) this.samples[name].push(...fresh[name]);
+    else [this.view, this.samples] = [view, fresh];
+  }
+
+  chosenRuns() {
+    const { runs, best } = this.campaign;
+    const ids = this.ticked ?? new Set([runs.find((run) => run.fr != null)?.id, best?.id]);
+    return runs.filter((run) => ids.has(run.id));
+  }
+
+  showRuns() {
+    const { runs, best } = this.campaign;
+    const anyScored = runs.some((run) => run.fr != null);
+    for (const card of document.querySelectorAll(".needs-runs")) card.hidden = !anyScored;
+    if (!anyScored) return;
+    const columns = runColumns(runs);
+    const chosen = this.chosenRuns();
+    const rows = runs.map((run) => {
+      const box = element("input", { type: "checkbox", checked: chosen.includes(run) });
+      box.disabled = run.status === "running";
+      box.onchange = () => {
+        this.ticked = new Set(this.chosenRuns().map(({ id }) => id));
+        this.ticked[box.checked ? "add" : "delete"](run.id);
+        byId("runs").dispatchEvent(new Event("choose"));
+      };
+      const cells = Object.values(columns).map((cell) => cell(run));
+      const label = element("label", {}, box, ` Run ${run.number}`);
+      return row("td", [label, ...cells], run.id === best?.id ? "marked" : "");
+    });
+    byId("runs").replaceChildren(row("th", ["", ...Object.keys(columns)]), ...rows);
+    drawProgress(runs);
+  }
+
+  async showResponses() {
+    const runs = this.chosenRuns();
+    for (const { id } of runs.filter(({ id }) => !this.responses.has(id))) {
+      this.responses.set(id, await get(`${this.path}/samples`, { ...this.query, run_id: id, points: POINTS }));
+    }
+    const bestId = this.campaign.best?.id;
+    if (!this.closed && changed("overlay", [this.key, runs, bestId])) {
+      drawOverlay(runs.map((run) => ({ run, samples: this.responses.get(run.id) })), bestId);
+    }
+  }
+}
+
+function wantedCurve({ programme }) {
+  if (programme?.started == null) return null;
+  return { ...programme.wanted, time: programme.wanted.time.map((time) => time + programme.started) };
+}
+
+function settingColumns() {
+  return Object.fromEntries(
+    Object.entries(SETTINGS).map(([name, label]) => [label, (run) => brief(run.settings?.[name])]),
+  );
+}
+
+const SCORE_COLUMNS = {
+  Overshoot: (run) => fixed(run.overshoot, 2, "°C"),
+  Settling: (run) => duration(run.settling_time),
+  Ms: (run) => (run.margins && run.ms == null ? "unstable" : fixed(run.ms, 2)),
+  "Heat / cool to hold": (run) => outputs(run.cost?.used),
+};
+
+function runColumns(runs) {
+  const predicts = runs.some((run) => run.predicted_fr != null);
+  return {
+    FR: (run) => fixed(run.fr, 1),
+    ...(predicts && { Predicted: (run) => fixed(run.predicted_fr, 1) }),
+    ...settingColumns(),
+    ...SCORE_COLUMNS,
+    ...(runs.some((run) => daily(run.cost?.used)) && { "Use a day": (run) => daily(run.cost?.used) || "–" }),
+    Remark: (run) => {
+      const status = ["running", "void"].includes(run.status) && run.status;
+      return [run.number === 0 && "as found", status, run.reason].filter(Boolean).join("; ");
+    },
+  };
+}
+
+function resultOf(campaign) {
+  const { best, runs } = campaign;
+  if (campaign.programme) {
+    const { start, end, duration: seconds, expected_max_error } = campaign.programme;
+    const error = (value) => fixed(value, 3, "°C");
+    const facts = [["Largest error", error(campaign.max_error)], ["RMS error", error(campaign.rms_error)]];
+    if (expected_max_error != null) facts.push(["Predicted largest", error(expected_max_error)]);
+    return [`Against the wanted curve, ${brief(start)} to ${brief(end)} °C in ${duration(seconds)}`, facts];
+  }
+  if (!best) return ["Found so far", []];
+  const before = runs.find((run) => run.number === 0 && run.fr != null);
+  const columns = Object.entries({ ...settingColumns(), ...SCORE_COLUMNS });
+  const title = `${campaign.status === "running" ? "Best so far" : "Recommended"}: run ${best.number}`;
+  const against = !before ? "" : before.id === best.id ? ", the controller's own settings" : `, against ${fixed(before.fr, 1)} as found`;
+  const facts = columns.map(([label, cell]) => [label, cell(best)]);
+  if (daily(best.cost?.used)) facts.push(["Use a day", daily(best.cost.used)]);
+  if (best.cost?.least) facts.push(["Least that would hold", outputs(best.cost.least)]);
+  if (best.predicted_fr != null) facts.push(["Predicted FR", fixed(best.predicted_fr, 1)]);
+  return [`${title}, FR ${fixed(best.fr, 1)}${against}`, facts];
+}
+
+function modelOf({ model, twin, programme, warnings }) {
+  if (programme) return programme.outlook.filter((line) => !warnings?.includes(line)).join("\n");
+  const channel = (name, found) =>
+    found && `${name}: ${brief(found.gain)} °C per %, time constant ${duration(found.time_constant)}, dead time ${duration(found.dead_time)}.`;
+  const fitted = twin && `Twin: ${twin.best.structure}, resting at ${fixed(twin.best.ambient, 1, "°C")}.`;
+  return [channel("Heating", model?.hot), channel("Cooling", model?.cold), fitted].filter(Boolean).join("\n");
+}
+
+function showResult(campaign) {
+  const [title, facts] = resultOf(campaign);
+  const warnings = campaign.warnings ?? [];
+  const model = modelOf(campaign);
+  show("result", facts.length || warnings.length || model);
+  say("model", model);
+  say("result-title", title);
+  const fact = ([label, value]) => element("div", {}, element("dt", {}, label), element("dd", {}, value));
+  byId("facts").replaceChildren(...facts.map(fact));
+  byId("warnings").replaceChildren(...warnings.map((text) => element("li", {}, text)));
+  show("warnings", warnings.length);
+}

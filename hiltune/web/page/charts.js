@@ -1,0 +1,99 @@
+// The three charts. Only numbers reach Plotly, which would read markup in a name.
+
+import { timeUnit } from "./words.js";
+
+const INK = "#17212b", QUIET = "#7b8794", GRID = "#edf0f3";
+const ACCENT = "#0f766e", HOT = "#c2410c", COLD = "#1d6fc2";
+const OTHER_RUNS = ["#b45309", "#7c3aed", "#1d6fc2", "#be185d", "#4d7c0f", "#475569"];
+const TOUCH = matchMedia("(pointer: coarse)").matches;
+
+function axis(title, options = {}) {
+  return { title: { text: title, standoff: 6 }, gridcolor: GRID, zeroline: false, automargin: true, ...options };
+}
+
+function line(name, x, y, style, options = {}) {
+  return { name, x, y, mode: "lines", line: { width: 2, ...style }, ...options };
+}
+
+function draw(id, traces, layout) {
+  const common = {
+    margin: { l: 44, r: 8, t: 28, b: 36 },
+    font: { family: "system-ui, sans-serif", size: 12, color: "#5b6775" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    showlegend: true,
+    hovermode: "x unified",
+    dragmode: TOUCH ? false : "zoom", // a finger must scroll the page
+  };
+  Plotly.react(id, traces, { ...common, ...layout }, { displayModeBar: false, responsive: true });
+}
+
+/** `view` names what is shown; a zoom lasts until it changes. */
+export function drawLive(samples, wanted, view) {
+  const unit = timeUnit(samples.time.at(-1) ?? 0);
+  const scaled = (times) => times.map((seconds) => seconds / unit.seconds);
+  const time = scaled(samples.time);
+  const output = (name, values, color) =>
+    line(name, time, [...values], { color, width: 1, shape: "hv" }, { yaxis: "y2", fill: "tozeroy", fillcolor: `${color}22` });
+  const traces = [
+    line("Set point", time, [...samples.setpoint], { color: QUIET, width: 1.2, shape: "hv" }, { legendrank: 2 }),
+    line("Temperature", time, [...samples.temperature], { color: INK }, { legendrank: 1 }),
+    output("Heating", samples.heat, HOT),
+    output("Cooling", samples.cool, COLD),
+  ];
+  if (wanted) traces.unshift(line("Wanted", scaled(wanted.time), wanted.temperature, { color: ACCENT, dash: "dot" }));
+  draw("live", traces, {
+    uirevision: view + unit.name,
+    xaxis: axis(`Rig time, ${unit.name}`, { anchor: "y2", hoverformat: ".2f" }),
+    yaxis: axis("°C", { domain: [0.33, 1], hoverformat: ".2f" }),
+    yaxis2: axis("%", { domain: [0, 0.26], rangemode: "tozero", hoverformat: ".1f" }),
+  });
+}
+
+export function drawProgress(runs) {
+  const scored = runs.filter((run) => run.fr != null);
+  const numbers = scored.map((run) => run.number);
+  const scores = scored.map((run) => run.fr);
+  const bestSoFar = scores.map((_, index) => Math.min(...scores.slice(0, index + 1)));
+  const traces = [
+    line("Best so far", numbers, bestSoFar, { color: ACCENT, shape: "hv" }),
+    { name: "Measured", x: numbers, y: scores, mode: "markers", marker: { color: INK, size: 7 } },
+  ];
+  const predicted = scored.map((run) => run.predicted_fr);
+  if (predicted.some((fr) => fr != null)) {
+    const marker = { color: HOT, size: 11, symbol: "circle-open" };
+    traces.push({ name: "Predicted", x: numbers, y: predicted, mode: "markers", marker });
+  }
+  // One run that was cut short must not flatten the rest.
+  const wide = Math.max(...scores) > 8 * Math.min(...scores);
+  draw("progress", traces, {
+    xaxis: axis("Run", { dtick: Math.ceil(runs.length / 12) }),
+    yaxis: axis("FR", { hoverformat: ".1f", ...(wide ? { type: "log", dtick: "D2" } : { rangemode: "tozero" }) }),
+  });
+}
+
+/** `responses` are { run, samples }. Each leg is drawn from its own step, so that they line up. */
+export function drawOverlay(responses, bestId) {
+  const legs = responses.map(({ run, samples }) => {
+    const [x, y] = [[], []];
+    for (const leg of run.legs?.length ? run.legs : [{ started: samples.time[0], ended: Infinity }]) {
+      samples.time.forEach((time, index) => {
+        if (time < leg.started || time > leg.ended) return;
+        x.push(time - leg.started);
+        y.push(samples.temperature[index]);
+      });
+      x.push(x.at(-1) ?? 0);
+      y.push(null);
+    }
+    return { run, x, y };
+  });
+  const unit = timeUnit(Math.max(0, ...legs.flatMap(({ x }) => x)));
+  const traces = legs.map(({ run, x, y }) => {
+    const color = run.id === bestId ? ACCENT : OTHER_RUNS[run.number % OTHER_RUNS.length];
+    return line(`Run ${run.number}`, x.map((seconds) => seconds / unit.seconds), y, { color });
+  });
+  draw("overlay", traces, {
+    hovermode: "closest",
+    xaxis: axis(`Time since the step, ${unit.name}`, { hoverformat: ".2f" }),
+    yaxis: axis("°C", { hoverformat: ".2f" }),
+  });
+}

@@ -1,0 +1,200 @@
+// The list of rigs, the chosen rig and its buttons.
+//
+// The page polls. A stream for each tab would use up the six connections that a browser allows,
+// and Stop would then never be sent.
+
+import { Refusal, download, get, post } from "./api.js";
+import { CampaignView } from "./campaign.js";
+import { ask, byId, changed, element, row, say, show } from "./dom.js";
+import { SETTINGS, brief, campaignLabel, fixed, sentence } from "./words.js";
+
+const POLL_MS = 1000;
+const TONES = { running: "good", stopping: "warn", "in use": "warn", unreachable: "warn", "needs attention": "bad" };
+
+let rig = null; // as last reported
+let view = null;
+let chosenCampaign = null; // null follows the rig's latest
+let wake = () => {};
+let woken = false;
+
+function refreshSoon() {
+  woken = true;
+  wake();
+}
+
+function showRigs(rigs) {
+  if (changed("rigs", rigs.map(({ name }) => name))) {
+    const link = ({ name }) =>
+      element("a", { href: `#${new URLSearchParams({ rig: name })}`, title: name },
+        element("strong", {}, name), element("span"), element("span", { className: "quiet" }));
+    byId("rigs").replaceChildren(...rigs.map(link));
+  }
+  rigs.forEach((each, index) => {
+    const link = byId("rigs").children[index];
+    link.ariaCurrent = each === rig;
+    Object.assign(link.children[1], { textContent: each.state, className: `badge ${TONES[each.state] ?? ""}` });
+    link.children[2].textContent = fixed(each.reading?.temperature, 1, "°C");
+  });
+}
+
+function showRig() {
+  const { reading, state, can } = rig;
+  document.title = `${rig.name}: ${state} · hiltune`;
+  show("bar", true);
+  show("rig", true);
+  say("rig-name", rig.name);
+  say("rig-state", state, `badge ${TONES[state] ?? ""}`);
+  say("activity", sentence(rig.activity) ?? (reading?.mode && `Controller in ${reading.mode} mode`));
+  say("problem", rig.problem, `notice ${TONES[state] === "warn" ? "warn" : "bad"}`);
+  say("temperature", fixed(reading?.temperature, 2, "°C"));
+  say("setpoint", fixed(reading?.setpoint, 2, "°C"));
+  say("heat", fixed(reading?.heat, 1, "%"));
+  say("cool", fixed(reading?.cool, 1, "%"));
+  for (const action of ["tune", "programme", "resume", "restore", "stop"]) show(action, can.includes(action));
+}
+
+async function showCampaign({ name, campaign_id, state, can }) {
+  const id = chosenCampaign ?? campaign_id;
+  show("empty", id == null);
+  if (view?.key !== JSON.stringify([name, id])) {
+    closeView();
+    view = id == null ? null : new CampaignView(name, id);
+  }
+  const opened = view;
+  if (!opened) return;
+  await opened.refresh();
+  if (opened.closed) return;
+  show("apply", opened.campaign.best && can.includes("apply"));
+  const listing = JSON.stringify([campaign_id, state, opened.campaign.status]);
+  if (opened.listing !== listing) {
+    const campaigns = await get("campaigns", { rig: name, limit: 50 });
+    const option = (each) => element("option", { value: each.id, selected: each.id === id }, campaignLabel(each));
+    byId("campaigns").replaceChildren(...campaigns.map(option));
+    opened.listing = listing;
+  }
+}
+
+function closeView() {
+  if (view) view.closed = true;
+  view = null;
+  show("campaign", false);
+}
+
+async function refresh() {
+  const rigs = await get("rigs");
+  const named = new URLSearchParams(location.hash.slice(1)).get("rig");
+  rig = rigs.find(({ name }) => name === named) ?? rigs[0];
+  showRigs(rigs);
+  showRig();
+  await showCampaign(rig);
+}
+
+function explain(error) {
+  if (error instanceof Refusal) return error.message;
+  console.warn(error);
+  return "No answer from the daemon, so this page is out of date and its buttons may do nothing. Check that it is running.";
+}
+
+async function poll() {
+  for (;;) {
+    woken = false;
+    const trouble = await refresh().then(() => null, explain);
+    say("offline", trouble);
+    document.body.classList.toggle("stale", Boolean(trouble));
+    if (woken) continue;
+    await new Promise((resolve) => {
+      wake = resolve;
+      if (!document.hidden) setTimeout(resolve, POLL_MS);
+    });
+  }
+}
+
+/** `action` is given the rig as it was at the click, and may return words on how it went. */
+function onClick(id, action) {
+  byId(id).onclick = async () => {
+    byId(id).disabled = true;
+    say("outcome", null);
+    try {
+      say("outcome", await action(rig), "notice good");
+    } catch (error) {
+      say("outcome", explain(error), "notice bad");
+    }
+    if (!byId("outcome").hidden) scrollTo(0, 0);
+    byId(id).disabled = false;
+    refreshSoon();
+  };
+}
+
+async function start(request) {
+  await post("campaigns", {}, { ...request, note: request.note || null });
+  chosenCampaign = null;
+}
+
+onClick("tune", async ({ name, defaults, methods, test, limits }) => {
+  const fields = byId("tune-dialog").querySelector("form").elements;
+  fields.method.replaceChildren(...methods.map((method) => element("option", { selected: method === defaults.method }, method)));
+  fields.max_runs.value = defaults.max_runs;
+  say("tune-plan",
+    `hiltune will drive the heater and the cooling of ${name}, and step it between ${test[0]} and ${test[1]} °C. ` +
+    `It stops if the temperature leaves ${limits[0]} to ${limits[1]} °C.`);
+  const answer = await ask("tune-dialog");
+  if (answer) await start({ rig: name, ...answer, max_runs: Number(answer.max_runs) });
+});
+
+onClick("programme", async ({ name }) => {
+  say("programme-plan", `hiltune will move the set point of ${name} along the curve in its rig file.`);
+  const answer = await ask("programme-dialog");
+  if (answer) await start({ rig: name, kind: "programme", plan: "plan" in answer, note: answer.note });
+});
+
+onClick("stop", async ({ name }) => {
+  await post(`rigs/${encodeURIComponent(name)}/stop`);
+});
+
+onClick("resume", async ({ name, campaign_id }) => {
+  await post(`campaigns/${campaign_id}/resume`, { rig: name });
+  chosenCampaign = null;
+});
+
+onClick("restore", async ({ name, tripped }) => {
+  show("after-trip", tripped);
+  Object.assign(byId("after-trip").firstChild, { checked: false, disabled: !tripped });
+  if (!(await ask("restore-dialog"))) return;
+  const { message, left } = await post(`rigs/${encodeURIComponent(name)}/restore`, {}, { after_trip: tripped });
+  return [message, ...left.map((change) => `Left as a person set it: ${change}`)].join("\n");
+});
+
+onClick("apply", async () => {
+  const { path, query } = view;
+  const change = await get(`${path}/apply`, query);
+  const rows = Object.entries(SETTINGS).map(([name, label]) => {
+    const [before, after] = [brief(change.old[name]), brief(change.new[name])];
+    return row("td", [label, before, after], before === after ? "" : "marked");
+  });
+  byId("change").replaceChildren(row("th", ["", "Old", "New"]), ...rows);
+  if (!(await ask("apply-dialog"))) return;
+  await post(`${path}/apply`, query, change);
+  return "The settings were written to the controller, and read back.";
+});
+
+const file = (ending) => `campaign-${view.campaign.id}-${ending}`;
+onClick("report", () => download(`${view.path}/report`, view.query, file("report.html")));
+for (const table of ["runs", "samples"]) {
+  onClick(`${table}-csv`, () => download(`${view.path}/export`, { ...view.query, table }, file(`${table}.csv`)));
+}
+
+byId("campaigns").onchange = ({ target }) => {
+  chosenCampaign = target.selectedIndex ? Number(target.value) : null;
+  refreshSoon();
+};
+byId("window").onchange = refreshSoon;
+byId("runs").addEventListener("choose", refreshSoon);
+document.addEventListener("visibilitychange", refreshSoon);
+addEventListener("hashchange", () => {
+  chosenCampaign = null;
+  say("outcome", null);
+  show("bar", false); // its buttons still belong to the rig just left
+  closeView();
+  refreshSoon();
+});
+poll();

@@ -1,0 +1,48 @@
+// How values are written for people.
+
+export const SETTINGS = {
+  xp_h: "Heat band, %",
+  xp_c: "Cool band, %",
+  ti: "Integral, s",
+  td: "Derivative, s",
+  overlap: "Overlap, %",
+};
+
+export function fixed(value, places, unit = "") {
+  return value == null ? "–" : `${value.toFixed(places)} ${unit}`.trim();
+}
+
+export function brief(value) {
+  return value == null ? "–" : String(Number(value.toPrecision(4)));
+}
+
+export function timeUnit(seconds) {
+  if (seconds >= 3 * 3600) return { name: "h", seconds: 3600 };
+  return seconds >= 300 ? { name: "min", seconds: 60 } : { name: "s", seconds: 1 };
+}
+
+export function duration(seconds) {
+  if (seconds == null) return "–";
+  const unit = timeUnit(seconds);
+  return fixed(seconds / unit.seconds, unit.seconds > 1 ? 1 : 0, unit.name);
+}
+
+export function outputs(use) {
+  return use ? `${fixed(use.heat, 1)} / ${fixed(use.cool, 1, "%")}` : "–";
+}
+
+export function daily(use) {
+  const energy = use?.kwh_per_day != null && fixed(use.kwh_per_day, 2, "kWh");
+  const coolant = use?.litres_per_day != null && fixed(use.litres_per_day, 0, "L");
+  return [energy, coolant].filter(Boolean).join(", ");
+}
+
+export function sentence(text) {
+  return text && text[0].toUpperCase() + text.slice(1);
+}
+
+export function campaignLabel(campaign) {
+  const day = new Date(campaign.started_at).toLocaleDateString([], { day: "numeric", month: "short" });
+  const what = campaign.kind === "programme" ? `${campaign.method} programme` : campaign.method;
+  return `Campaign ${campaign.id} · ${what} · ${day} · ${campaign.status}`;
+}

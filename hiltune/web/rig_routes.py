@@ -1,0 +1,69 @@
+"""The API's routes for the daemon and its rigs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request
+
+from hiltune.campaign import recovery
+from hiltune.web.daemon import Daemon
+from hiltune.web.overview import overview
+from hiltune.web.shapes import Answer, Health, Restore, RigOverview
+
+# Putting a controller back takes a few writes. With the link down, the answer does not wait.
+STOP_WAIT_SECONDS = 5.0
+
+router = APIRouter(tags=["rigs"])
+
+
+async def _daemon(request: Request) -> Daemon:
+    daemon: Daemon = request.app.state.daemon
+    return daemon
+
+
+TheDaemon = Annotated[Daemon, Depends(_daemon)]
+
+
+@router.get("/health", response_model=Health)
+def health(daemon: TheDaemon, request: Request) -> Answer:
+    """Always 200 while the daemon runs. `status` says whether a rig needs a person."""
+    rigs = [overview(station) for station in daemon.stations.values()]
+    return Answer(
+        {
+            "status": "needs attention" if any(rig["needs_attention"] for rig in rigs) else "ok",
+            "version": request.app.version,
+            "rigs": {rig["name"]: rig["state"] for rig in rigs},
+        }
+    )
+
+
+@router.get("/rigs", response_model=list[RigOverview])
+def list_rigs(daemon: TheDaemon) -> Answer:
+    for station in daemon.stations.values():
+        station.watch()
+    return Answer([overview(station) for station in daemon.stations.values()])
+
+
+@router.get("/rigs/{name:path}", response_model=RigOverview)
+def get_rig(daemon: TheDaemon, name: str) -> Answer:
+    station = daemon.station(name)
+    station.watch()
+    return Answer(overview(station))
+
+
+@router.post("/rigs/{name:path}/stop", response_model=RigOverview)
+def stop_rig(daemon: TheDaemon, name: str) -> Answer:
+    """Stops whatever this daemon is running on the rig. It works with the history down."""
+    station = daemon.station(name)
+    if job := station.stop():
+        job.ended.wait(STOP_WAIT_SECONDS)
+    return Answer(overview(station))
+
+
+@router.post("/rigs/{name:path}/restore", response_model=recovery.Restored)
+def restore_rig(daemon: TheDaemon, name: str, request: Restore | None = None) -> Answer:
+    """Puts back what the controller had before hiltune last changed it."""
+    station = daemon.station(name)
+    with station.turn():
+        return Answer(
+            recovery.restore(station.rig, after_trip=bool(request and request.after_trip))
+        )

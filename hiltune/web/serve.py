@@ -1,0 +1,89 @@
+"""Runs the daemon in the foreground, until a signal asks it to stop."""
+
+import logging
+import os
+import socket
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import uvicorn
+
+from hiltune.campaign.signals import stop_on_signals
+from hiltune.errors import BadInput, HiltuneError
+from hiltune.rig.file import Rig
+from hiltune.web.access import check_exposure
+from hiltune.web.app import create_app
+from hiltune.web.daemon import Daemon
+from hiltune.web.shapes import Start
+
+log = logging.getLogger("hiltune")
+
+# A sample gives up the interpreter at every read and write. Beside a busy thread, each of those
+# would cost Python's usual 5 ms.
+_SWITCH_SECONDS = 0.0005
+
+
+def serve(
+    rigs: Sequence[Rig], *, host: str = "127.0.0.1", port: int = 8000, begin: bool = False
+) -> None:
+    """With `begin`, tunes each rig at once. Raises NeedsPerson if one cannot be put back."""
+    token = os.environ.get("HILTUNE_TOKEN", "").strip() or None
+    check_exposure(host, token)
+    _log_to_standard_error()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    with (
+        stop_on_signals() as stop,
+        Daemon(rigs) as daemon,
+        listening(daemon, host, port, token) as url,
+    ):
+        log.info("Serving on %s (Ctrl-C puts the controllers back and exits)", url)
+        for rig in rigs if begin else ():
+            daemon.start(Start(rig=rig.name))
+        while not stop.wait(0.2):
+            pass
+        daemon.stop()  # while the page can still show it
+
+
+@contextmanager
+def listening(daemon: Daemon, host: str, port: int, token: str | None) -> Iterator[str]:
+    """Answers requests on a thread, which leaves the signals to the caller. Gives the URL."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:
+        raise BadInput(
+            f"Cannot listen on {host}, port {port}: {error}. Choose another --port or --host."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    config = uvicorn.Config(
+        create_app(daemon, token),
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=2,
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="http")
+    with listener:
+        thread.start()
+        try:
+            while not server.started:
+                thread.join(0.01)
+                if not thread.is_alive():
+                    raise HiltuneError("The web server did not start. The lines above say why.")
+            shown = f"[{host}]" if ":" in host else host
+            yield f"http://{shown}:{listener.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
+def _log_to_standard_error() -> None:
+    if not log.handlers:
+        handler = logging.StreamHandler()
+        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)

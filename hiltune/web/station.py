@@ -1,0 +1,207 @@
+"""One rig in the daemon. It has threads of its own, so that its faults stay with it."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+from hiltune.campaign.session import Progress
+from hiltune.errors import HiltuneError, NeedsPerson
+from hiltune.history.store import NotStored, Record, Store
+from hiltune.rig.file import Rig
+from hiltune.web import condition
+from hiltune.web.condition import Condition
+from hiltune.web.histories import Histories
+
+log = logging.getLogger("hiltune")
+
+LOOK_EVERY = 3.0  # wall seconds
+_WATCHED_FOR = 10.0  # after someone asks about the rig
+_TURN_WAIT = 30.0
+
+
+class Conflict(HiltuneError):
+    """The request does not suit the state that the rig is in."""
+
+
+@dataclass
+class Job:
+    """A campaign under way. `begun` gives its id, or why it was refused."""
+
+    stop: threading.Event = field(default_factory=threading.Event)
+    begun: Future[int] = field(default_factory=Future)
+    ended: threading.Event = field(default_factory=threading.Event)
+    progress: Progress | None = None
+    heard: float = field(default_factory=time.monotonic)
+
+    def hear(self, progress: Progress) -> None:
+        self.progress, self.heard = progress, time.monotonic()
+        if not self.begun.done():
+            self.begun.set_result(progress.campaign_id)
+
+
+class Station:
+    def __init__(self, rig: Rig, histories: Histories) -> None:
+        self.rig = rig
+        self.condition = Condition()
+        self.job: Job | None = None
+        self.stuck: str | None = None  # why the controller is not back as it was
+        self.looked = threading.Event()
+        self._histories = histories
+        self._turn = threading.Lock()  # held by whatever is using the controller
+        self._admitting = threading.Lock()
+        self._closing = False
+        self._ending: tuple[int, Record] | None = None
+        self._wake = threading.Event()
+        self._watched_until = 0.0
+        self._keeper = threading.Thread(target=self._keep, name=f"keep {rig.name}", daemon=True)
+
+    @property
+    def store(self) -> Store:
+        return self._histories.of(self.rig)
+
+    def open(self) -> None:
+        self._keeper.start()
+
+    def close(self) -> None:
+        with self._admitting:
+            self._closing = True
+        self.stop()
+        self._wake.set()
+
+    def join(self) -> None:
+        self._keeper.join()
+
+    def watch(self) -> None:
+        """An idle controller is read only while someone is asking about it."""
+        now = time.monotonic()
+        if now > self._watched_until:
+            self._wake.set()
+        self._watched_until = now + _WATCHED_FOR
+
+    def stop(self) -> Job | None:
+        if job := self.job:
+            job.stop.set()
+        return job
+
+    def run(self, campaign: Callable[..., Record]) -> Record:
+        """Starts `campaign(stop=, progress=)`, and returns once it is in the history."""
+        with self._admitting:
+            self._require_free()
+            job = self.job = Job()
+        name = f"run {self.rig.name}"
+        threading.Thread(target=self._work, args=(job, campaign), name=name).start()
+        campaign_id = job.begun.result()
+        log.info("%s: campaign %d is running.", self.rig.name, campaign_id)
+        return self.store.campaign(campaign_id)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """The controller, for a short change outside a campaign."""
+        self._require_free()
+        if not self._turn.acquire(timeout=_TURN_WAIT):
+            raise Conflict(f"`{self.rig.name}` is busy. Try again in a moment.")
+        try:
+            self._require_free()
+            yield
+        finally:
+            if not self._closing:
+                self._look(read=True)
+            self._turn.release()
+
+    def _require_free(self) -> None:
+        if self._closing:
+            raise Conflict("The daemon is shutting down. Try again once it is back.")
+        if self.job:
+            raise Conflict(f"`{self.rig.name}` is running a campaign. Stop it, or wait for it.")
+
+    def _work(self, job: Job, campaign: Callable[..., Record]) -> None:
+        refusal: Exception = HiltuneError("The campaign ended before it began. See the log.")
+        with self._turn:
+            try:
+                self._note_ending(campaign(stop=job.stop, progress=job.hear))
+            except HiltuneError as error:
+                refusal = error
+                log.warning("%s: %s", self.rig.name, error)
+                if isinstance(error, NeedsPerson):
+                    self.stuck = str(error)
+                    self.condition = Condition("needs attention", self.stuck)
+            except Exception:
+                log.exception("%s: an error in hiltune, which should be reported.", self.rig.name)
+            finally:
+                with self._admitting:
+                    self.job = None
+                if job.begun.done() and not self.stuck:
+                    self._look(read=not self._closing)
+                job.ended.set()
+                if not job.begun.done():
+                    job.begun.set_exception(refusal)
+        self._wake.set()
+
+    def _note_ending(self, record: Record) -> None:
+        status, reason = record["status"], record["reason"]
+        if self._closing and status == "stopped":
+            reason += " The daemon was shut down."
+        log.info("%s: campaign %d %s. %s", self.rig.name, record["id"], status, reason)
+        ending = {"status": status, "reason": reason, "rig_seconds": record["rig_seconds"]}
+        self._ending = record["id"], ending
+
+    def _store_ending(self) -> None:
+        """A history that failed has missed how the campaign ended, and would call it a crash."""
+        if self._ending:
+            campaign_id, ending = self._ending
+            with suppress(NotStored):
+                if self.store.campaign(campaign_id)["reason"] != ending["reason"]:
+                    self.store.update_campaign(campaign_id, **ending)
+            self._ending = None
+
+    def _keep(self) -> None:
+        while not self._closing:
+            self._wake.clear()
+            if self._turn.acquire(blocking=False):
+                try:
+                    settled = self.looked.is_set() and self.condition.state == "idle"
+                    self._look(read=not settled or time.monotonic() < self._watched_until)
+                finally:
+                    self._turn.release()
+            self.looked.set()
+            if not self._closing:
+                self._wake.wait(LOOK_EVERY)
+        if job := self.job:
+            job.ended.wait()
+        with self._turn:
+            self._look(read=False)  # a last try at whatever is still open
+
+    def _look(self, *, read: bool) -> None:
+        """Never raises, since the keeper must outlive any fault."""
+        try:
+            found = self._condition(read)
+        except NeedsPerson as error:
+            self.stuck = str(error)
+            found = Condition("needs attention", self.stuck)
+        except HiltuneError as error:
+            found = Condition("needs attention", self.stuck or str(error), history_down=True)
+        except Exception as error:
+            found = Condition("needs attention", f"An error in hiltune itself: {error!r}.")
+        if found.problem and found.state != self.condition.state:
+            log.warning("%s: %s", self.rig.name, found.problem)
+        self.condition = found
+
+    def _condition(self, read: bool) -> Condition:
+        rig, store = self.rig, self.store
+        if condition.driven_by_another(rig, store):
+            return Condition("in use", "Another hiltune is driving this controller.")
+        unfinished = condition.left_open(rig, store)
+        try:
+            if unfinished:
+                log.info("%s: found a campaign left open. %s", rig.name, condition.recover(rig))
+            self._store_ending()
+        except NeedsPerson:
+            raise
+        except HiltuneError as error:
+            return Condition("needs attention", str(error))
+        self.stuck = None
+        return condition.examine(rig, store) if read else Condition()
