@@ -29,6 +29,7 @@ class Fit:
     spikes: Mask  # the rows left out
     from_rest: bool
     drift: float  # °C per second; 0 unless it was fitted
+    baseline: float  # °C at rest, under the inputs from before the record
 
     @property
     def channel(self) -> Channel:
@@ -113,6 +114,7 @@ def fit_channels(
         spikes=left_out,
         from_rest=not solution.problem.free_start,
         drift=solution.drift,
+        baseline=solution.baseline,
     )
 
 

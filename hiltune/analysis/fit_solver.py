@@ -86,6 +86,12 @@ class Solution:
         """In °C per second."""
         return float(self.weights[-1]) if self.problem.drift else 0.0
 
+    @property
+    def baseline(self) -> float:
+        """The temperature at rest with every drive at 0, once the start has died away."""
+        at_last = replace(self.problem, drift=False).background(self.shape, np.array([math.inf]))
+        return float(np.concatenate(at_last) @ self.weights[len(self.shape) :][: len(at_last)])
+
     @cached_property
     def memory(self) -> float:
         """How many neighbouring residuals carry the information of one."""

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hiltune.cli import history, serve
+from hiltune.cli import check, demo, history, init, logs, serve, tune, write
 from hiltune.cli.common import print_json
 from hiltune.errors import HiltuneError
 
@@ -15,6 +15,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo.demo)
+app.command()(init.init)
+app.command()(check.check)
+app.command()(tune.tune)
+app.command()(tune.resume)
+app.command()(write.apply)
+app.command()(write.restore)
+app.command()(logs.identify)
+app.command()(logs.score)
+app.command("next")(logs.next_settings)
 app.command()(history.history)
 app.command()(history.export)
 app.command()(history.report)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from hiltune.logs.times import Index, Times, in_order, read_times, spread_out
 
 _POSSIBLE = (-273.15, 3000.0)  # °C
 _LONGEST = 20 * 365 * 86400.0
+_ASSUMED = "taken as °C"
 _UNIT_SIGNS = {"C": "°C", "F": "°F, converted to °C", "K": "kelvin, converted to °C"}
 
 
@@ -25,6 +27,7 @@ _UNIT_SIGNS = {"C": "°C", "F": "°F, converted to °C", "K": "kelvin, converted
 class Log:
     source: str
     time: Array  # from 0, never going back
+    lines: Index  # each row's line in the file
     values: dict[str, Array]  # temperatures may be NaN; an output holds over an empty cell
     columns: dict[str, Column]
     choices: dict[str, str]  # each quantity's column and unit, in words
@@ -36,6 +39,10 @@ class Log:
         return self.values["temperature"]
 
     @property
+    def unit_assumed(self) -> bool:
+        return self.choices["temperature"].endswith(_ASSUMED)
+
+    @cached_property
     def period(self) -> float:
         return float(np.median(np.diff(np.unique(self.time))))
 
@@ -81,7 +88,9 @@ def read_log(
         time = even
         times.notes.append("Several rows share each time stamp, so they are spread out evenly.")
 
-    log = Log(table.source, time - time[0], {}, columns, choices, times.notes, [])
+    log = Log(
+        table.source, time - time[0], rows.lines[order], {}, columns, choices, times.notes, []
+    )
     unreadable = _untimed(rows, times, columns.get("time")) | rows.unreadable
     for key, column in columns.items():
         if key != "time":
@@ -91,7 +100,7 @@ def read_log(
         count = f" ({len(unreadable):,} such lines in all)" if len(unreadable) > 1 else ""
         log.warnings.append(f"Line {line} cannot be read: {unreadable[line]}{count}.")
     if sampled:
-        _check_pace(log, times, rows.lines[order])
+        _check_pace(log, times)
     return log
 
 
@@ -127,7 +136,7 @@ def _add_values(log: Log, key: str, values: Array, options: Options) -> None:
         stated = (unit_named(options.temperature_unit or ""), column.unit)
         units = (*stated, log.columns["temperature"].unit)
         unit = next((unit for unit in units if unit in TEMPERATURE_UNITS), "")
-        log.choices[key] += f", {_UNIT_SIGNS.get(unit, 'taken as °C')}"
+        log.choices[key] += f", {_UNIT_SIGNS.get(unit, _ASSUMED)}"
         values = (values - 32) / 1.8 if unit == "F" else values - 273.15 if unit == "K" else values
     if key == "temperature":
         log.values[key] = _possible(values, log)
@@ -151,7 +160,7 @@ def _possible(values: Array, log: Log) -> Array:
     return np.where(wild, np.nan, values)
 
 
-def _check_pace(log: Log, times: Times, lines: Index) -> None:
+def _check_pace(log: Log, times: Times) -> None:
     period = log.period
     if times.assumed and not 0.05 <= period < 100:
         log.warnings.append(
@@ -162,6 +171,6 @@ def _check_pace(log: Log, times: Times, lines: Index) -> None:
     widest = int(steps.argmax())
     if steps[widest] > max(20 * period, 0.05 * log.time[-1]):
         log.warnings.append(
-            f"Nothing was logged for {spoken(steps[widest])} before line {lines[widest + 1]}. "
+            f"Nothing was logged for {spoken(steps[widest])} before line {log.lines[widest + 1]}. "
             "The output and the set point are taken to have held."
         )

@@ -162,7 +162,7 @@ class Table:
             return None
         whole = {column: np.concatenate(found or [np.empty(0)]) for column, found in parts.items()}
         return Rows(
-            lines=np.concatenate(kept or [np.empty(0)]).astype(np.int64),
+            lines=np.concatenate(kept or [np.empty(0, dtype=np.int64)]),
             numbers={column: found for column, found in whole.items() if not column.holds_stamps},
             texts={column: found for column, found in whole.items() if column.holds_stamps},
             unreadable=dict(sorted(unreadable.items())),
