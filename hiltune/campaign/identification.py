@@ -116,10 +116,12 @@ class _Identification:
                     self._check_rest_is_allowed(bench.now - started > shortest / 2)
                 trace, waited = bench.trace(), bench.now - started
                 blur = {"noise": past.noise, "resolution": min(past.resolution, 1.0)}
-                record = (trace.time, trace.temperature)
-                if waited >= shortest and steady.is_at_rest(*record, horizon=horizon, **blur):
+                time, readings = trace.time, trace.temperature
+                if waited >= shortest and steady.is_at_rest(
+                    time, readings, horizon=horizon, **blur
+                ):
                     return bench.trace(bench.now - min(waited / 4, shortest / 2))
-                if waited > max(longest, 3 * horizon) / 2 and steady.is_drifting(*record):
+                if waited > max(longest, 3 * horizon) / 2 and steady.is_drifting(time, readings):
                     return bench.trace(bench.now - waited / 2)
                 if waited > _LONGEST_REST * max(longest, horizon):
                     self._campaign.warn(

@@ -12,7 +12,7 @@ from hiltune.campaign.line import Line
 from hiltune.campaign.stops import PanelChange
 from hiltune.device.controller import Reading
 from hiltune.device.errors import LinkError, NotHeld, Refused
-from hiltune.errors import HiltuneError, NeedsPerson
+from hiltune.errors import NeedsPerson
 from hiltune.history.store import Store, StoreError
 from hiltune.rig.file import Rig
 

@@ -3,16 +3,15 @@
 import threading
 from functools import partial
 
-from hiltune.analysis.model import Model
-from hiltune.campaign.holding import steeper_cold
 from hiltune.campaign.line import Line
+from hiltune.campaign.review import review
 from hiltune.campaign.session import Campaign, OnProgress, Work, run_campaign
 from hiltune.campaign.simplex import tune_simplex
 from hiltune.campaign.space import search_space
 from hiltune.errors import BadInput
 from hiltune.history.store import Record, Store
 from hiltune.rig.file import Rig
-from hiltune.settings import Settings, Space
+from hiltune.settings import Space
 
 # What a resumed campaign takes from its first start, so that its scores stay comparable.
 _PROCEDURE = {"span", "identify", "test", "search"}
@@ -86,7 +85,7 @@ def _tune(campaign: Campaign, space: Space) -> str:
         reason = tune_guided(campaign, space)
     else:
         reason = tune_simplex(campaign, space)
-    _review(campaign)
+    review(campaign)
     return reason
 
 
@@ -98,49 +97,3 @@ def _note_original(campaign: Campaign) -> None:
             original=found.settings.as_dict(),
             original_values={point: found.raw[point] for point in controller.settings_points},
         )
-
-
-def _review(campaign: Campaign) -> None:
-    """Adds what FR does not see: nearness to instability, and the answer to a load."""
-    stored, rig = campaign.stored(), campaign.rig
-    if not (best := stored["best"]):
-        campaign.warn(
-            "Every run was cut short, so there is nothing to recommend. Give search.start wider "
-            "bands and a longer ti, or use --method guided."
-        )
-        return
-    for warning in cautions(best, rig.search.max_sensitivity):
-        campaign.warn(warning)
-    if "load" not in stored:
-        campaign.note(load=campaign.bench.meanwhile(lambda: _load(stored, rig)))
-
-
-def cautions(run: Record, max_sensitivity: float) -> list[str]:
-    """What a person should know before applying a run's settings."""
-    found = []
-    cure = "Widen the bands, or use --method guided, which keeps a margin."
-    if run["ms"] is None:
-        found.append(f"By the model, the recommended settings are unstable in one zone. {cure}")
-    elif round(run["ms"], 1) > max_sensitivity:
-        found.append(
-            f"The recommended settings have a peak sensitivity Ms of {run['ms']:.1f}, above "
-            f"{max_sensitivity:g}: a small change in the rig could make them oscillate. {cure}"
-        )
-    if not run["settled"]:
-        found.append(
-            "The recommended run did not settle within test.max_duration. Allow more runs, or "
-            "raise test.max_duration or test.band."
-        )
-    return found
-
-
-def _load(stored: Record, rig: Rig) -> Record:
-    from hiltune.twin.model import Twin
-    from hiltune.twin.predict import load_response
-
-    model, found = Model.from_dict(stored["model"]), stored["identification"]
-    if model.cold:
-        model = steeper_cold(model, max(1.0, found["cold"]["warm_gain"] / model.cold.gain))
-    twin = Twin.from_model(model, stored["ambient"])
-    load = load_response(twin, Settings(**stored["best"]["settings"]), rig.step_test, rig.span)
-    return {"peak": load.peak, "recovery_time": load.recovery_time}

@@ -8,7 +8,7 @@ import numpy as np
 from hiltune.analysis.criterion import smoothed_error
 from hiltune.analysis.model import Array, Model
 from hiltune.analysis.rules import band_of
-from hiltune.analysis.steady import FEWEST_SAMPLES, amplitude, undamped_swing
+from hiltune.analysis.steady import FEWEST_SAMPLES, amplitude, trend, undamped_swing
 from hiltune.campaign.bench import Bench
 from hiltune.rig.file import Rig
 
@@ -123,7 +123,16 @@ class Settling:
         return min(math.sqrt(settings.ti / rate), self._rig.test.max_duration / 4)
 
     def holding(self) -> tuple[float, float]:
-        """The mean heat and cool lately."""
-        window = max(2 * self._model.dead_time, FEWEST_SAMPLES * self._period, self.elapsed / 8)
-        trace = self._bench.trace(max(self.started, self._bench.now - window))
-        return float(trace.heat.mean()), float(trace.cool.mean())
+        """The mean heat and cool lately, less what went into moving the temperature."""
+        bench, model = self._bench, self._model
+        window = max(3 * model.dead_time, FEWEST_SAMPLES * self._period, self.elapsed / 4)
+        trace = bench.trace(max(self.started, bench.now - window - model.dead_time))
+        felt = trace.time <= bench.now - model.dead_time
+        shown = trace.time >= trace.time[0] + model.dead_time
+        if min(felt.sum(), shown.sum()) < 3:
+            return float(trace.heat.mean()), float(trace.cool.mean())
+        heat, cool = float(trace.heat[felt].mean()), float(trace.cool[felt].mean())
+        rate = trend(trace.time[shown], trace.temperature[shown]).slope
+        if model.cold and cool * model.cold.slope > heat * model.hot.slope:
+            return heat, min(max(cool + rate / model.cold.slope, 0.0), 100.0)
+        return min(max(heat - rate / model.hot.slope, 0.0), 100.0), cool

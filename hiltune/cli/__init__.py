@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hiltune.cli import check, demo, history, init, logs, serve, tune, write
+from hiltune.cli import check, demo, history, init, logs, programme, serve, tune, write
 from hiltune.cli.common import print_json
 from hiltune.errors import HiltuneError
 
@@ -28,6 +28,7 @@ app.command("next")(logs.next_settings)
 app.command()(history.history)
 app.command()(history.export)
 app.command()(history.report)
+app.command()(programme.programme)
 app.command()(serve.serve)
 
 

@@ -19,8 +19,8 @@ Whole = Annotated[int, Field(strict=True)]
 class Connection(Table):
     host: str = Field(min_length=1)
     profile: str = Field(min_length=1)
-    port: Whole | None = Field(None, ge=1, le=65535)
-    unit: Whole = Field(1, ge=0, le=255)
+    port: Whole | None = Field(default=None, ge=1, le=65535)
+    unit: Whole = Field(default=1, ge=0, le=255)
     framing: Literal["tcp", "rtu"] = "tcp"
     temperature_unit: Literal["C", "F"] | None = None
     clock: Literal["wall", "stepped"] = "wall"
@@ -44,7 +44,7 @@ class Connection(Table):
 class Limits(Table):
     min_temperature: Number
     max_temperature: Number
-    max_output: Positive = Field(100.0, le=100)
+    max_output: Positive = Field(default=100.0, le=100)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -57,19 +57,19 @@ class SafeState(Table):
     """Where a trip leaves the controller: in manual at `output`, or in auto as it was set."""
 
     mode: Literal["manual", "auto"] = "manual"
-    output: Number = Field(0.0, ge=-100, le=100)
+    output: Number = Field(default=0.0, ge=-100, le=100)
 
 
 class Identify(Table):
-    hot_step: Positive = Field(10.0, le=100)
-    cold_step: Number = Field(10.0, ge=0, le=100)
+    hot_step: Positive = Field(default=10.0, le=100)
+    cold_step: Number = Field(default=10.0, ge=0, le=100)
 
 
 class StepTestTable(Table):
     start: Number = 25.0
     step: Positive = 5.0
     band: Positive = 0.2
-    sample_period: Number = Field(10.0, ge=0.1)
+    sample_period: Number = Field(default=10.0, ge=0.1)
     max_duration: Positive = 14400.0
     legs: Literal["both", "up"] = "both"
 
@@ -116,15 +116,15 @@ class Ranges(Table):
 
 class Search(Table):
     method: MethodName = "wcm"
-    max_runs: Whole = Field(20, ge=1)
-    baseline: bool = Field(True, strict=True)
-    max_sensitivity: Number = Field(2.0, gt=1)
+    max_runs: Whole = Field(default=20, ge=1)
+    baseline: bool = Field(default=True, strict=True)
+    max_sensitivity: Number = Field(default=2.0, gt=1)
     start: SomeSettings = SomeSettings()
     steps: SomeSettings = SomeSettings()
     ranges: Ranges = Ranges()
     pin: SomeSettings = SomeSettings()
     max_overshoot: Positive | None = None
-    max_waste: Number | None = Field(None, ge=0)
+    max_waste: Number | None = Field(default=None, ge=0)
     max_ti_dead_times: Positive = 16.0
     from_campaign: Annotated[Whole, Field(ge=1)] | Literal["latest"] | None = None
 

@@ -63,7 +63,7 @@ def no_first_response(sign: int, waited: float) -> Trip:
 
 def beyond_reach(sign: int, setpoint: float, temperature: float) -> Trip:
     return Trip(
-        f"The target, {setpoint:g} °C, is beyond the reach of the {_channel(sign)}: with the output "
-        f"at its end the temperature is levelling off near {temperature:.1f} °C. "
+        f"The target, {setpoint:g} °C, is beyond the reach of the {_channel(sign)}: with the "
+        f"output at its end the temperature is levelling off near {temperature:.1f} °C. "
         f"{_suspects(sign)}; or move the test to temperatures that the rig can reach."
     )

@@ -1,0 +1,47 @@
+"""Everything that can be learnt about a rig without writing to it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from hiltune.campaign import lock
+from hiltune.campaign.hold import Hold, State
+from hiltune.campaign.line import Line, controller_of, name_of
+from hiltune.campaign.space import search_space
+from hiltune.device.diagnose import Findings, inspect
+from hiltune.device.errors import LinkError
+from hiltune.errors import BadInput
+from hiltune.history.store import Store
+from hiltune.rig.file import Rig
+
+
+def check_rig(rig: Rig) -> Findings:
+    """The device's findings, and whatever else would make `tune` refuse."""
+    limits = (rig.limits.min_temperature, rig.limits.max_temperature)
+    with controller_of(rig) as controller:
+        try:
+            found = inspect(controller, limits)
+        except LinkError as error:
+            raise BadInput(str(error)) from error
+        problems = list(found.problems)
+        if found.reading and not controller.profile.obstacles:
+            try:
+                search_space(rig, Line(rig, controller).controller, found.reading.settings)
+            except BadInput as error:
+                problems.append(str(error))
+    return replace(found, problems=problems, warnings=found.warnings + _doings(rig))
+
+
+def _doings(rig: Rig) -> list[str]:
+    """Whether the values shown may be hiltune's own."""
+    name = name_of(rig)
+    if lock.is_driven(name):
+        return ["A campaign is driving this controller now, so these may be its trial values."]
+    if "://" not in rig.history and not Path(rig.history).exists():
+        return []
+    with Store.open(rig.history, create=False) as store:
+        hold = Hold.last(store, name)
+    if hold and hold.unfinished:
+        return ["A campaign ended without putting this controller back. Run `hiltune restore`."]
+    if hold and hold.state == State.SAFE:
+        return [f"The guard tripped in campaign {hold.campaign_id}: see `hiltune history`."]
+    return []

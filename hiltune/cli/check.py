@@ -1,0 +1,66 @@
+"""`check`: reads the controller, for comparison with its front panel."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from hiltune.cli.common import DatabaseOption, JsonOption, RigArgument, console, print_json
+from hiltune.errors import BadInput
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from hiltune.device.diagnose import Findings
+
+
+def check(
+    rig_file: RigArgument, database: DatabaseOption = None, as_json: JsonOption = False
+) -> None:
+    """Read the controller and show what it holds. Writes nothing."""
+    from hiltune.campaign.checking import check_rig
+    from hiltune.rig.file import load_rig
+
+    found = check_rig(load_rig(rig_file).with_history(database))
+    if as_json:
+        print_json(_as_json(found))
+    _show(console(stderr=as_json), found)
+    for problem in found.problems:
+        typer.echo(f"hiltune: {problem}", err=True)
+    if found.problems:
+        raise typer.Exit(BadInput.exit_status)
+
+
+def _as_json(found: "Findings") -> dict[str, Any]:
+    values = asdict(found)
+    reading = values.pop("reading") or {}
+    keys = ("temperature", "setpoint", "mode", "settings", "heat", "cool")
+    return {key: reading.get(key) for key in keys} | values
+
+
+def _show(out: "Console", found: "Findings") -> None:
+    from hiltune.cli.history_tables import inert, print_grid
+    from hiltune.report.words import Grid
+
+    rows = [
+        (
+            point.label,
+            point.value + ("" if point.sound else "  (nonsense)"),
+            str(point.address),
+            " ".join(f"{word:04X}" for word in point.words),
+        )
+        for point in found.points
+    ]
+    out.print(inert(found.title), style="bold")
+    print_grid(out, Grid(("Point", "Value", "Address", "Words"), rows, ("Point", "Value")))
+    if reading := found.reading:
+        out.print(
+            f"\nIn hiltune's units: {reading.temperature:.2f} °C, set point "
+            f"{reading.setpoint:.2f} °C, {reading.mode}; {reading.settings}"
+        )
+    lists = {"Not confirmed": found.unconfirmed, "Limits": found.limitations}
+    for title, lines in (lists | {"Warnings": found.warnings}).items():
+        if lines:
+            out.print(inert("\n  - ".join((f"\n{title}:", *lines))))
+    if not found.problems:
+        out.print("\nNothing was written. Tune only if every value matches the front panel.")

@@ -1,0 +1,103 @@
+"""`demo`: the simulator and the tuner together, meeting at a loopback socket."""
+
+import shlex
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hiltune.bundled import bundled
+from hiltune.campaign.signals import stop_on_signals
+from hiltune.cli.common import DatabaseOption, JsonOption, console
+from hiltune.cli.tune import MaxRunsOption, MethodOption, finish, follow
+from hiltune.errors import BadInput
+
+if TYPE_CHECKING:
+    from hiltune.rig.file import Rig
+    from plant_sim.config import SimConfig
+
+_SAMPLES_A_SECOND_TO_WATCH = 20
+
+
+def demo(
+    rig_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[RIG]", help="A rig file. Its [connection] is not used."),
+    ] = None,
+    method: MethodOption = None,
+    max_runs: MaxRunsOption = None,
+    plant: Annotated[
+        Path | None, typer.Option(help="A plant-sim config file, for another simulated rig.")
+    ] = None,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Watch it in a browser, at a pace one can follow.")
+    ] = False,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The page's port.")] = 8000,
+    database: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Start the simulator on loopback, and tune it over Modbus/TCP."""
+    from plant_sim.process import spawn
+    from plant_sim.table import SimulatorError
+
+    rig = _rig(rig_file, database)
+    rig = rig.changed(search={"method": method and method.value, "max_runs": max_runs})
+    speed = _SAMPLES_A_SECOND_TO_WATCH * rig.test.sample_period if serve else None
+    try:
+        config = _plant(plant, rig)
+        with spawn(config, speed) as simulator:
+            rig = _connected(rig, config, simulator.port, speed)
+            if serve:
+                from hiltune.web.serve import serve as serve_page
+
+                serve_page([rig], port=port, begin=True)
+            else:
+                _tune(rig, as_json)
+    except SimulatorError as error:
+        raise BadInput(str(error)) from error
+
+
+def _rig(rig_file: Path | None, database: str | None) -> "Rig":
+    from hiltune.rig.file import load_rig
+
+    if rig_file is None:
+        return load_rig(bundled("config") / "bath.toml").with_history(database or "hiltune.db")
+    rig = load_rig(rig_file).with_history(database)
+    # Under its own name, a simulated campaign could be applied to the real rig.
+    return rig if rig.connection.profile == "simulator" else rig.changed(name=f"{rig.name}-demo")
+
+
+def _plant(plant: Path | None, rig: "Rig") -> "SimConfig":
+    from plant_sim.config import SimConfig
+
+    if plant:
+        return SimConfig.load(plant)
+    return SimConfig.model_validate({"controller": {"span": rig.span}})
+
+
+def _connected(rig: "Rig", config: "SimConfig", port: int, speed: float | None) -> "Rig":
+    modbus = config.modbus
+    connection = {
+        "host": "127.0.0.1",
+        "port": port,
+        "unit": modbus.unit,
+        "profile": modbus.layout,
+        "framing": modbus.framing,
+        "temperature_unit": modbus.temperature_unit or ("F" if "watlow" in modbus.layout else "C"),
+        **({"speed": speed} if speed else {"clock": "stepped"}),
+    }
+    return rig.with_tables({"connection": connection})
+
+
+def _tune(rig: "Rig", as_json: bool) -> None:
+    with stop_on_signals() as stop:
+        from hiltune.campaign import runner
+        from hiltune.history.location import without_passwords
+
+        console(stderr=True).print("Tuning a simulated rig, whose hours pass in seconds.")
+        campaign = follow(partial(runner.tune, rig, stop=stop), as_json)
+        is_default = rig.history == str(Path("hiltune.db").absolute())
+        where = "" if is_default else f" --db {shlex.quote(without_passwords(rig.history))}"
+        advice = f"For the curves: hiltune report {campaign['id']} --output report.html{where}"
+        finish(campaign, advice, as_json)

@@ -1,0 +1,62 @@
+"""Shows a campaign's progress on standard error."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from rich.live import Live
+from rich.text import Text
+
+from hiltune.cli.common import console
+from hiltune.durations import spoken
+
+if TYPE_CHECKING:
+    from hiltune.campaign.session import OnProgress, Progress
+
+
+def describe(progress: "Progress") -> str:
+    sample = progress.sample
+    parts = [
+        progress.phase if progress.run is None else f"run {progress.run}, {progress.phase}",
+        f"{sample.temperature:.2f} °C",
+        f"heat {sample.heat:.0f} %, cool {sample.cool:.0f} %",
+        f"rig time {spoken(sample.time)}",
+    ]
+    if progress.best_fr is not None:
+        parts.append(f"best FR {progress.best_fr:.1f}")
+    return " | ".join(parts)
+
+
+@contextmanager
+def live_progress() -> Iterator["OnProgress"]:
+    """One line that keeps changing on a terminal; elsewhere, a line for each run or phase."""
+    if not sys.stderr.isatty():
+        yield _logger()
+        return
+    # Drawn from its own thread, so that a stalled terminal cannot stall the guard.
+    line = Text("connecting", no_wrap=True, overflow="ellipsis")
+    live = Live(line, console=console(stderr=True), transient=True, redirect_stdout=False)
+
+    def show(progress: "Progress") -> None:
+        line.plain = describe(progress)
+
+    live.start()
+    try:
+        yield show
+    finally:
+        with suppress(OSError):
+            live.stop()
+
+
+def _logger() -> "OnProgress":
+    shown: int | str | None = None
+
+    def log(progress: "Progress") -> None:
+        nonlocal shown
+        stage = progress.phase if progress.run is None else progress.run
+        if stage not in (shown, "settling"):
+            shown = stage
+            print(describe(progress), file=sys.stderr, flush=True)
+
+    return log

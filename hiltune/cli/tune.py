@@ -1,0 +1,123 @@
+"""`tune` and `resume`."""
+
+import shlex
+from collections.abc import Callable
+from contextlib import suppress
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hiltune.campaign.signals import stop_on_signals
+from hiltune.cli.common import DatabaseOption, JsonOption, RigArgument, console, print_json
+from hiltune.errors import NeedsPerson
+
+if TYPE_CHECKING:
+    from hiltune.history.store import Record
+
+
+class Method(StrEnum):
+    guided = "guided"
+    basic = "basic"
+    nelder_mead = "nelder-mead"
+    multi_move = "multi-move"
+    wcm = "wcm"
+
+
+MethodOption = Annotated[Method | None, typer.Option(help="In place of the rig file's.")]
+MaxRunsOption = Annotated[
+    int | None, typer.Option(min=1, max=10**6, help="In place of the rig file's.")
+]
+
+
+def tune(
+    rig_file: RigArgument,
+    method: MethodOption = None,
+    max_runs: MaxRunsOption = None,
+    note: Annotated[str | None, typer.Option(help="A remark to keep with the campaign.")] = None,
+    retune: Annotated[
+        bool, typer.Option("--retune", help="Guided: start from the rig's latest twin.")
+    ] = False,
+    database: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Identify the rig, search for settings, and recommend the best."""
+    with stop_on_signals() as stop:
+        from hiltune.campaign import runner
+        from hiltune.rig.file import load_rig
+
+        search: dict[str, Any] = {"method": method and method.value, "max_runs": max_runs}
+        search["from_campaign"] = "latest" if retune else None
+        rig = load_rig(rig_file).with_history(database).changed(search=search, note=note)
+        campaign = follow(partial(runner.tune, rig, stop=stop), as_json)
+        finish(campaign, _what_next(campaign, rig_file, database), as_json)
+
+
+def resume(
+    rig_file: RigArgument,
+    max_runs: Annotated[
+        int | None, typer.Option(min=1, max=10**6, help="In place of the campaign's own.")
+    ] = None,
+    database: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Carry on the rig's last unfinished campaign."""
+    with stop_on_signals() as stop:
+        from hiltune.campaign import runner
+        from hiltune.rig.file import load_rig
+
+        rig = load_rig(rig_file).with_history(database)
+        campaign = follow(partial(runner.resume, rig, max_runs=max_runs, stop=stop), as_json)
+        finish(campaign, _what_next(campaign, rig_file, database), as_json)
+
+
+def follow(work: Callable[..., "Record"], as_json: bool) -> "Record":
+    """Runs a campaign with its progress on show, and prints how it ended."""
+    from hiltune.cli.live import live_progress
+    from hiltune.cli.summary import print_campaign
+
+    try:
+        with live_progress() as progress:
+            campaign = work(progress=progress)
+    except NeedsPerson as error:
+        if error.campaign is None:
+            raise
+        with suppress(OSError):
+            typer.echo(f"hiltune: {error}", err=True)
+            if as_json:
+                print_json(error.campaign)
+        raise typer.Exit(error.exit_status) from error
+    if as_json:
+        print_json(campaign)
+    print_campaign(console(stderr=as_json), campaign)
+    return campaign
+
+
+def finish(campaign: "Record", advice: str | None, as_json: bool) -> None:
+    from hiltune.cli.history_tables import inert
+
+    if advice:
+        console(stderr=as_json).print(inert(f"\n{advice}"), soft_wrap=True)
+    if campaign["status"] == "finished":
+        return
+    if not as_json and not console().is_terminal:
+        # Whoever keeps only the errors of an unattended command must still see why it ended.
+        typer.echo(f"hiltune: {campaign['status']}: {campaign['reason']}", err=True)
+    raise typer.Exit(1)
+
+
+def _what_next(campaign: "Record", rig_file: Path, database: str | None) -> str | None:
+    from hiltune.history.location import without_passwords
+
+    where = shlex.join(
+        [str(rig_file), *(("--db", without_passwords(database)) if database else ())]
+    )
+    if campaign["status"] != "finished":
+        return f"To carry on: hiltune resume {where}"
+    if not campaign["best"]:
+        return None
+    if campaign["best"]["number"] == 0:
+        return "Nothing that was tried beat the controller's own settings, which it still has."
+    return f"The controller is as it was found. To use the new settings: hiltune apply {where}"

@@ -1,0 +1,89 @@
+"""`apply` and `restore`: the two commands that change a controller outside a campaign."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hiltune.cli.common import DatabaseOption, JsonOption, RigArgument, console, print_json
+from hiltune.errors import HiltuneError
+
+if TYPE_CHECKING:
+    from hiltune.history.store import Record
+    from hiltune.settings import Settings
+
+
+def apply(
+    rig_file: RigArgument,
+    campaign: Annotated[
+        int | None, typer.Option(metavar="ID", help="By default the rig's latest.")
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
+    database: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the old and new settings, ask, and write the new ones."""
+    from hiltune.campaign import recovery
+    from hiltune.rig.file import load_rig
+
+    rig = load_rig(rig_file).with_history(database)
+    shown: Record = {}
+
+    def confirm(old: "Settings", new: "Settings", source: "Record") -> bool:
+        shown.update(campaign=source["id"], old=old.as_dict(), new=new.as_dict())
+        _show_change(old, new, source, as_json)
+        return yes or _asked()
+
+    if recovery.apply(rig, campaign, confirm=confirm) is None:
+        raise HiltuneError("Nothing was written. To write without being asked, add --yes.")
+    if as_json:
+        print_json(shown)
+    console(stderr=as_json).print("Written and read back. `hiltune restore` undoes it.")
+
+
+def _show_change(old: "Settings", new: "Settings", campaign: "Record", as_json: bool) -> None:
+    from hiltune.campaign.review import cautions
+    from hiltune.cli.history_tables import print_grid
+    from hiltune.report import words
+
+    out, best = console(stderr=as_json), campaign["best"]
+    out.print(
+        f"Campaign {campaign['id']} ({campaign['status']}) recommends run {best['number']}, "
+        f"FR {best['fr']:.1f}."
+    )
+    rows = [
+        (label, words.brief(getattr(old, name)), words.brief(getattr(new, name)))
+        for name, label in words.SETTING_LABELS.items()
+    ]
+    print_grid(out, words.Grid(("Setting", "Now", "New"), rows, prose=("Setting",)))
+    for warning in cautions(campaign):
+        out.print(f"Warning: {warning}")
+
+
+def _asked() -> bool:
+    print("Write these to the controller? [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def restore(
+    rig_file: RigArgument,
+    after_trip: Annotated[
+        bool,
+        typer.Option("--after-trip", help="The rig is mended: leave the safe state as well."),
+    ] = False,
+    database: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Put back what the controller had before hiltune last changed it."""
+    from dataclasses import asdict
+
+    from hiltune.campaign import recovery
+    from hiltune.rig.file import load_rig
+
+    restored = recovery.restore(load_rig(rig_file).with_history(database), after_trip=after_trip)
+    if as_json:
+        print_json(asdict(restored))
+    out = console(stderr=as_json)
+    out.print(restored.message)
+    if restored.left:
+        out.print("Someone else changed these, so they stay:\n  " + "\n  ".join(restored.left))
