@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hiltune.analysis.model import Array, Trace
-from hiltune.analysis.noise import noise_level
 from hiltune.errors import HiltuneError
 from hiltune.twin.first_guess import first_guess
 from hiltune.twin.fit import Fit, Problem, fair, fit
 from hiltune.twin.model import Twin
 from hiltune.twin.record import Stretch, stretches
+from hiltune.twin.ripple import ripple_and_noise
 from hiltune.twin.unknowns import Structure, values_of
 
 MEMBERS = 8
@@ -35,6 +35,9 @@ class Estimate:
     @property
     def best(self) -> Twin:
         return self.twins[0]
+
+    def with_setpoint_weight(self, weight: float) -> "Estimate":
+        return replace(self, twins=tuple(replace(t, setpoint_weight=weight) for t in self.twins))
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -102,8 +105,8 @@ def estimate(
     generator = np.random.default_rng(0)
     twins = [best.twin, *(_draw(rivals[k % len(rivals)], generator) for k in range(MEMBERS - 1))]
     pairs = zip(record, best.problem.predict(best.values, record), strict=True)
-    unexplained = np.concatenate([stretch.reading - predicted for stretch, predicted in pairs])
-    noise, cycle = noise_level(unexplained), (valve_cycle or 0.0) if cooling else 0.0
+    unexplained = [stretch.reading - predicted for stretch, predicted in pairs]
+    cycle, noise = ripple_and_noise(best.twin, reference, record, unexplained, valve_cycle)
     return Estimate(
         tuple(replace(twin, noise=noise, valve_cycle=cycle) for twin in twins),
         best.error,

@@ -15,7 +15,7 @@ from hiltune.twin.replay import replay, surprises
 from hiltune.twin.unknowns import Structure, Unknowns, Values
 
 MEMORY = 8.0  # delays over which an error is forgotten
-_MOST_BINS = 1500
+_MOST_BINS = 2500
 _FINEST_ERROR = 0.002  # °C; no register resolves better
 _FAIR_WIDTH = 2.0  # errors beyond this many times the usual count linearly
 

@@ -12,7 +12,7 @@ from hiltune.errors import HiltuneError
 from hiltune.twin.estimate import plain_fits
 from hiltune.twin.fit import Fit
 from hiltune.twin.model import Twin
-from hiltune.twin.probing import Brief, Log, Moves, Order, Sample, listen, probe, straying
+from hiltune.twin.probing import Brief, Log, Moves, Order, Sample, Samples, listen, probe, straying
 from hiltune.twin.record import stretches
 
 _MOST_PROBES = 5
@@ -25,7 +25,7 @@ _PULSE_DELAYS, _LONGEST_DELAYS, _REST_DELAYS = 2.0, 8.0, 2.2
 
 def identify(
     brief: Brief, first: Sample, holding: float, earlier: Twin | None = None
-) -> Generator[Order, Sample, Twin]:
+) -> Generator[Order, Samples, Twin]:
     """Yields orders, is sent their samples, and returns a rough twin.
 
     `holding` is the output thought to hold the rig where it is. With an `earlier` twin the rig's
@@ -43,7 +43,7 @@ class _Identification:
         self._largest = {1: 0.0, -1: 0.0}
         self._pulses: Counter[int] = Counter()
 
-    def run(self, holding: float) -> Generator[Order, Sample, Twin]:
+    def run(self, holding: float) -> Generator[Order, Samples, Twin]:
         yield from listen(self._log, self._brief, holding)
         twin = self._earlier or (yield from self._feel(holding))
         stuck = False
@@ -55,7 +55,7 @@ class _Identification:
             elif (near or stuck) and all(map(self._learnt, self._ways)):
                 break
             stuck = yield from self._pulse(twin, way)
-            twin = self._refit()
+            twin = yield from self._refit()
         for way in self._ways:
             if self._doubt(way) > 2 * _ROUGHLY_KNOWN:
                 raise HiltuneError(_no_response(way))
@@ -76,17 +76,18 @@ class _Identification:
             return True
         return self._largest[way] > 0 and self._pulses[way] >= 2 and self._doubt(way) < _WELL_KNOWN
 
-    def _refit(self) -> Twin:
+    def _refit(self) -> Generator[Order, Samples, Twin]:
         earlier = self._fit.twin if self._fit else self._earlier
         record = stretches([self._log.trace()])
         cooling = -1 in self._ways
         self._fit = plain_fits(record, self._brief.middle, cooling=cooling, earlier=earlier)[0]
         twin = self._fit.twin
         if all(self._doubt(way) < _ROUGHLY_KNOWN for way in self._ways):
-            self._log.model = twin.apparent(self._log.temperature)
+            self._log.twin = twin
+        yield from self._log.catch_up()
         return twin
 
-    def _feel(self, base: float) -> Generator[Order, Sample, Twin]:
+    def _feel(self, base: float) -> Generator[Order, Samples, Twin]:
         """Probes until one channel is roughly known."""
         log, brief, backward = self._log, self._brief, 0
         for attempt in range(_MOST_PROBES):
@@ -104,7 +105,7 @@ class _Identification:
                     f"The temperature went the wrong way under {'heat' if way > 0 else 'cool'}ing. "
                     "Check that heating and cooling are not wired the wrong way round."
                 )
-            twin = self._refit()
+            twin = yield from self._refit()
             if not backward and min(map(self._doubt, self._ways)) < _ROUGHLY_KNOWN:
                 self._largest[way] = brief.step(way)
                 self._pulses[way] += 1
@@ -114,7 +115,6 @@ class _Identification:
     def _cool_down(self) -> Moves:
         """Without cooling, a rig that is too warm can only be waited for."""
         log, goal = self._log, self._brief.goal(1)
-        log.move = "rest"
         yield from log.hold(0, 4 * self._brief.test.max_duration, lambda: log.temperature < goal)
         if log.temperature > goal + log.blur():
             raise HiltuneError(
@@ -122,7 +122,7 @@ class _Identification:
                 f"{log.temperature:.1f} °C, and it has no cooling. Raise test.start."
             )
 
-    def _pulse(self, twin: Twin, way: int) -> Generator[Order, Sample, bool]:
+    def _pulse(self, twin: Twin, way: int) -> Generator[Order, Samples, bool]:
         """One pulse toward the far end of the test, and a rest. Returns whether it got nowhere."""
         log, brief = self._log, self._brief
         was, goal = log.temperature, brief.goal(way)
@@ -134,7 +134,6 @@ class _Identification:
         feeling = way in self._ways and not self._trusted(way)
         longest = (_PULSE_DELAYS if feeling else _LONGEST_DELAYS) * delay
         duration = min(distance / max(rate, 1e-12), longest)
-        log.move = "hot pulse" if way > 0 else "cold pulse"
         strayed, end = straying(log, brief), was + way * distance
         yield from log.hold(
             output, duration, lambda: way * (log.temperature - end) > 0 or strayed()

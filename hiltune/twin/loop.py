@@ -25,6 +25,7 @@ class Leg(NamedTuple):
 
     start: float
     target: float
+    withheld: float  # °C of the step that the P term does not see
     load: float  # °C a second
     band: float
     valve_cycle: float
@@ -111,6 +112,7 @@ def simulate(p: Plant, law: Law, leg: Leg, noise: Array) -> Array:
         gain = error * law.reset_rate * p.dt
         if k == leg.lead_in:
             gain *= 0.5
+            integral -= leg.withheld
         heat, cool = outputs(law, error + integral + 0.5 * gain + derivative)
         cooling_spent = cool >= 100 if law.cool_gain > 0 else heat <= 0
         if not (heat >= 100 if error > 0 else cooling_spent):

@@ -44,6 +44,7 @@ class Twin:
     mass_time: float = 1.0
     valve_cycle: float = 0.0  # 0 for a valve that is not pulsed
     noise: float = 0.0  # standard deviation of a reading, °C
+    setpoint_weight: float = 1.0  # the share of a set-point change that the P term sees
 
     @classmethod
     def from_model(cls, model: Model, ambient: float, **extras: float) -> "Twin":

@@ -14,7 +14,7 @@ from hiltune.twin.model import Twin
 from hiltune.twin.plant import plant_of
 
 LOAD_STEP = 10.0  # % of the heater's power
-_STEPS_PER_DELAY = 8
+_STEPS_PER_DELAY, _MOST_STEPS_PER_DELAY = 8, 43
 _MOST_STEPS = 200_000
 
 
@@ -42,7 +42,8 @@ def time_step(twin: Twin) -> float:
     dt = max(min(twin.delays), max(twin.delays) / 4, twin.hot.time_constant / 2000)
     dt /= _STEPS_PER_DELAY
     if twin.cold and twin.valve_cycle > dt / 2:
-        return min(dt, twin.valve_cycle / 4.3)  # not a whole number, so that every phase is met
+        # Not a whole number of steps a cycle, so that every phase is met.
+        return min(dt, max(twin.valve_cycle / 4.3, max(twin.delays) / _MOST_STEPS_PER_DELAY))
     return dt
 
 
@@ -62,7 +63,8 @@ def leg_of(twin: Twin, dt: float, ends: tuple[float, float], band: float, durati
     lead_in = int(8 * max(twin.delays) / dt) if twin.noise or twin.valve_cycle else 0
     steps = min(math.ceil(duration / dt) + 1, _MOST_STEPS)
     start, target = map(float, ends)
-    return Leg(start, target, 0.0, float(band), float(twin.valve_cycle), lead_in, steps, steps)
+    withheld, cycle = (1 - twin.setpoint_weight) * (target - start), float(twin.valve_cycle)
+    return Leg(start, target, withheld, 0.0, float(band), cycle, lead_in, steps, steps)
 
 
 def _trace(
@@ -76,13 +78,19 @@ def _trace(
     return Trace(time, temperature, np.full(len(time), leg.target), heat, cool)
 
 
-def predict_run(twin: Twin, settings: Settings, test: StepTest, span: float) -> Prediction:
-    """Each leg from a steady state. The controller sees noise; the traces are without it."""
+def predict_leg(
+    twin: Twin, settings: Settings, test: StepTest, span: float, ends: tuple[float, float]
+) -> Trace:
+    """From a steady state. The controller sees noise; the trace is without it."""
     dt = time_step(twin)
+    leg = leg_of(twin, dt, ends, test.band, test.max_duration)
+    return _trace(twin, settings, span, leg, dt, test.sample_period)
+
+
+def predict_run(twin: Twin, settings: Settings, test: StepTest, span: float) -> Prediction:
     scores, traces = [], []
     for start, target in leg_ends(test):
-        leg = leg_of(twin, dt, (start, target), test.band, test.max_duration)
-        trace = _trace(twin, settings, span, leg, dt, test.sample_period)
+        trace = predict_leg(twin, settings, test, span, (start, target))
         traces.append(trace)
         scores.append(
             score_leg(

@@ -1,16 +1,17 @@
 """The first moves on a rig about which nothing is known, and the log that all moves share."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hiltune.analysis.criterion import StepTest
-from hiltune.analysis.model import Model, Trace
+from hiltune.analysis.model import Trace
 from hiltune.analysis.noise import noise_level, resolution
 from hiltune.durations import spoken
 from hiltune.errors import HiltuneError
+from hiltune.twin.model import Twin
 
 _LISTENING_SAMPLES = 20
 _SHORTEST_WAIT = 0.1
@@ -60,8 +61,7 @@ class Order(NamedTuple):
 
     output: float
     wait: float
-    move: str
-    model: Model | None  # what is known so far, for the guard
+    twin: Twin | None  # what is known so far, for the guard
 
 
 class Sample(NamedTuple):
@@ -71,7 +71,8 @@ class Sample(NamedTuple):
     cool: float
 
 
-Moves = Generator[Order, Sample, None]
+Samples = Sequence[Sample]  # all that were taken since the last order
+Moves = Generator[Order, Samples, None]
 
 
 class Log:
@@ -79,8 +80,8 @@ class Log:
 
     def __init__(self, first: Sample, period: float) -> None:
         self.period = period
-        self.move = "rest"
-        self.model: Model | None = None
+        self.twin: Twin | None = None
+        self._output = 0.0
         self._samples = [first]
 
     def __len__(self) -> int:
@@ -117,16 +118,17 @@ class Log:
         return float(np.median(readings + rate * (self.now - time))), rate
 
     def hold(self, output: float, duration: float, until: Callable[[], bool]) -> Moves:
-        end = self.now + duration
+        end, self._output = self.now + duration, output
         while (left := end - self.now) > _SHORTEST_WAIT / 2:
             # Uneven waits keep a pulsed valve's ripple from hiding between the samples.
             wait = self.period * (0.6 + 0.8 * (len(self) * _GOLDEN % 1))
-            sample = yield Order(
-                output, max(min(wait, left), _SHORTEST_WAIT), self.move, self.model
-            )
-            self._samples.append(sample)
+            self._samples += yield Order(output, max(min(wait, left), _SHORTEST_WAIT), self.twin)
             if until():
                 return
+
+    def catch_up(self) -> Moves:
+        """One more sample, since a real rig has moved on while the sums were done."""
+        yield from self.hold(self._output, self.period, lambda: True)
 
 
 def straying(log: Log, brief: Brief) -> Callable[[], bool]:
@@ -139,7 +141,6 @@ def straying(log: Log, brief: Brief) -> Callable[[], bool]:
 
 def listen(log: Log, brief: Brief, output: float) -> Moves:
     """Long enough to measure the noise, and any trend that the rig already has."""
-    log.move = "rest"
     usual, log.period = log.period, log.period / 2
     yield from log.hold(output, _LISTENING_SAMPLES * log.period, straying(log, brief))
     log.period = usual
@@ -147,7 +148,7 @@ def listen(log: Log, brief: Brief, output: float) -> Moves:
 
 def probe(
     log: Log, brief: Brief, base: float, way: int, boldness: float
-) -> Generator[Order, Sample, bool]:
+) -> Generator[Order, Samples, bool]:
     """Adds the user's step to `base` until the rig answers, then rests for as long again.
 
     The step is never raised, since silence may mean that the probe is out of the bath.
@@ -169,7 +170,6 @@ def probe(
         passed = way * log.temperature > max(way * brief.goal(way), way * was + least)
         return clear or passed or answer() < -2 * least or strayed()
 
-    log.move = "hot pulse" if way > 0 else "cold pulse"
     output = brief.allowed(base + way * (brief.step(way) or brief.hot_step))
     yield from log.hold(output, brief.test.max_duration, over)
     if not over() and abs(log.temperature - was) < least:

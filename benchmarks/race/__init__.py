@@ -1,0 +1,1 @@
+"""The race: guided tuning against tuning rules, simplex searches and general optimisers."""

@@ -1,0 +1,52 @@
+"""Runs the race, and prints its tables as Markdown.
+
+python -m benchmarks.race [--figure docs/race.svg]
+"""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.race.entrants import ENTRANTS
+from benchmarks.race.results import BEST, Results
+
+# Guided tuning was developed on seeds 0 to 23.
+REPORTED = (24, 47)
+
+
+def main() -> None:
+    names = (BEST, *ENTRANTS)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.race", description=__doc__)
+    parser.add_argument("--seeds", nargs=2, type=int, default=REPORTED, metavar=("FIRST", "LAST"))
+    parser.add_argument("--entrants", nargs="+", choices=names, default=ENTRANTS)
+    parser.add_argument("--again", nargs="+", choices=names, default=(), help="forget these first")
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        default=Path(tempfile.gettempdir()) / "hiltune-race",
+        help="where results are kept, so that a race can be carried on",
+    )
+    parser.add_argument("--figure", type=Path)
+    options = parser.parse_args()
+
+    first, last = options.seeds
+    rigs = [Results(options.cache, seed) for seed in range(first, last + 1)]
+    for rig in rigs:
+        for name in options.again:
+            rig.forget(name)
+    for name in (*options.entrants, BEST):
+        for rig in rigs:
+            result = rig.of(name)
+            print(f"rig {rig.rig.seed}, {name}: FR {result['fr']:.1f}", file=sys.stderr)
+
+    from benchmarks.race import summary
+
+    entrants = [name for name in options.entrants if name != BEST]
+    print(summary.tables(rigs, entrants))
+    if options.figure:
+        summary.draw(rigs, entrants, options.figure)
+
+
+if __name__ == "__main__":
+    main()

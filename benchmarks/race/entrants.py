@@ -1,0 +1,173 @@
+"""Runs one entrant on one rig, through the socket and the product's own campaign layer."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+from benchmarks.race.rigs import LIMITS, SPAN, RaceRig
+from hiltune.analysis.model import Model
+from hiltune.analysis.rules import amigo, simc, ziegler_nichols
+from hiltune.campaign.identification import identify
+from hiltune.campaign.runner import tune
+from hiltune.campaign.session import Campaign, Progress, run_campaign
+from hiltune.campaign.space import search_space
+from hiltune.campaign.trials import Trials
+from hiltune.rig.file import Rig, load_rig
+from hiltune.search.methods import METHODS
+from hiltune.settings import NAMES, Settings, Space
+from plant_sim.server import Simulator
+
+RUNS, GUIDED_RUNS = 20, 4
+RULES = {"Ziegler–Nichols": ziegler_nichols, "SIMC": simc, "AMIGO": amigo}
+ENTRANTS = (*RULES, *METHODS, "TPE", "COBYQA", "guided")
+
+Score = Callable[[Settings], float]
+
+
+class _Spent(Exception):
+    pass
+
+
+def _box(start: Settings, model: Model, space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """Where the general optimisers look: bands and ti on a log scale, around the start."""
+    low = Settings(start.xp_h / 2, start.xp_c / 2, start.ti / 2, 0, -10)
+    high = Settings(start.xp_h * 8, start.xp_c * 8, start.ti * 8, model.dead_time, 20)
+    return np.array(space.snap(low).as_tuple()), np.array(space.snap(high).as_tuple())
+
+
+def _tpe(score: Score, start: Settings, model: Model, space: Space, seed: int) -> None:
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    study.enqueue_trial(start.as_dict())
+    ranges = list(zip(NAMES, *_box(start, model, space), strict=True))
+    for _ in range(10 * RUNS):
+        trial = study.ask()
+        values = [trial.suggest_float(n, lo, hi, log=n in NAMES[:3]) for n, lo, hi in ranges]
+        study.tell(trial, score(Settings.of(values)))
+
+
+def _cobyqa(score: Score, start: Settings, model: Model, space: Space, seed: int) -> None:
+    def scaled(values: np.ndarray) -> np.ndarray:
+        return np.array([*np.log(values[:3]), *values[3:]])
+
+    low, high = map(scaled, _box(start, model, space))
+
+    def cost(shares: np.ndarray) -> float:
+        x = low + shares * (high - low)
+        # A run that is cut short scores so badly that it would bend a quadratic model.
+        return float(np.log(score(Settings.of([*np.exp(x[:3]), *x[3:]]))))
+
+    first = (scaled(np.array(start.as_tuple())) - low) / np.maximum(high - low, 1e-9)
+    options = {"initial_tr_radius": 0.2, "maxfev": 10 * RUNS}
+    minimize(cost, first, method="COBYQA", bounds=[(0, 1)] * len(NAMES), options=options)
+
+
+def _peer(name: str, seed: int, space: Space, campaign: Campaign) -> str:
+    model = identify(campaign, space)
+    start = space.snap(ziegler_nichols(model, SPAN))
+    trials, scores = Trials(campaign, model, space), {}
+
+    def score(settings: Settings) -> float:
+        settings = space.snap(settings)
+        if settings not in scores:
+            scores[settings] = trials.run(settings)["fr"]
+            if finished := [run for run in trials.scored if run["status"] == "scored"]:
+                trials.recommend(min(finished, key=lambda run: run["fr"]))
+        if len(scores) == RUNS:
+            raise _Spent
+        return scores[settings]
+
+    try:
+        {"TPE": _tpe, "COBYQA": _cobyqa}[name](score, start, model, space, seed)
+    except _Spent:
+        return "The budget is spent."
+    return "The search ended."
+
+
+def _rules(space: Space, campaign: Campaign) -> str:
+    model = identify(campaign, space)
+    campaign.note(
+        rules={name: space.snap(rule(model, SPAN)).as_dict() for name, rule in RULES.items()}
+    )
+    return "Identified."
+
+
+def rig_file(race: RaceRig, port: int, folder: Path) -> Rig:
+    """Tells no entrant anything of the plant but its time scale, not even the valve's cycle."""
+    path = folder / "rig.toml"
+    path.write_text(
+        f'[connection]\nhost = "127.0.0.1"\nport = {port}\nprofile = "simulator"\n'
+        'clock = "stepped"\ntimeout = 30\n'
+        f"[limits]\nmin_temperature = {LIMITS[0]}\nmax_temperature = {LIMITS[1]}\n"
+        f"[test]\nsample_period = {race.test.sample_period}\n"
+        f"max_duration = {race.test.max_duration}\n"
+        "[search]\nbaseline = false\n"
+    )
+    return load_rig(path)
+
+
+def _campaign(race: RaceRig, rig: Rig, name: str, progress: Callable[[Progress], None]) -> dict:
+    if name in METHODS or name == "guided":
+        search = {"method": name, "max_runs": GUIDED_RUNS if name == "guided" else RUNS}
+        return tune(rig.changed(search=search), progress=progress)
+
+    def plan(line, store):
+        space = search_space(rig, line.controller, line.controller.read().settings)
+        work = _rules if name in RULES else partial(_peer, name, race.seed)
+        return {"method": name}, partial(work, space)
+
+    return run_campaign(rig, plan)
+
+
+def enter(race: RaceRig, name: str) -> dict:
+    """The entrant's settings, and when it had each run's result."""
+    marks: list[tuple[str, float]] = []
+
+    def progress(now: Progress) -> None:
+        if not marks or marks[-1][0] != now.phase:
+            marks.append((now.phase, time.thread_time()))
+
+    with Simulator(race.config) as simulator, tempfile.TemporaryDirectory() as folder:
+        record = _campaign(race, rig_file(race, simulator.port, Path(folder)), name, progress)
+    marks.append(("ended", time.thread_time()))
+    best = record["best"]["settings"] if record["best"] else None
+    keys = ("settings", "status", "fr", "predicted_fr", "ms", "ended")
+    return {
+        "settings": best,
+        "leaders": _leaders(record),
+        "runs": [{key: run[key] for key in keys} for run in record["runs"]],
+        "choosing_seconds": _longest_choice(marks),
+        **{
+            key: record.get(key) for key in ("status", "reason", "warnings", "rig_seconds", "rules")
+        },
+    }
+
+
+def _leaders(record: dict) -> list[tuple[float, dict]]:
+    """Each run that measured better than all before it, and when. The last is the recommended."""
+    leaders, lowest = [], np.inf
+    for run in record["runs"]:
+        if run["status"] == "scored" and run["fr"] < lowest:
+            leaders.append((run["ended"], run["settings"]))
+            lowest = run["fr"]
+    if record["best"] and leaders[-1][1] != record["best"]["settings"]:
+        leaders.append((record["rig_seconds"], record["best"]["settings"]))
+    return leaders
+
+
+def _longest_choice(marks: list[tuple[str, float]]) -> float:
+    """Processor seconds from the start of a fit to the start of the run that it leads to."""
+    longest, began = 0.0, None
+    for phase, moment in marks:
+        if "twin" in phase:
+            began = moment if began is None else began
+        elif began is not None:
+            longest, began = max(longest, moment - began), None
+    return longest

@@ -1,0 +1,133 @@
+"""Scores settings on the simulator's own plant. Nothing here uses the twin."""
+
+import copy
+import math
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq, differential_evolution
+
+from benchmarks.race.rigs import SPAN, RaceRig
+from hiltune.analysis.criterion import score_leg
+from hiltune.settings import PAPER_SPACE, Settings
+from plant_sim.rig import Rig
+
+MAX_SENSITIVITY = 2.0
+UNSTABLE = math.inf
+# The search for the best sees other noise than the final score, so it cannot win by luck.
+_SEARCH_NOISES, _SCORE_NOISES = range(100, 102), range(200, 212)
+_LEAST_OUTPUT = 0.1  # a curved output has no slope at 0, so it is linearised here at the lowest
+
+
+class Truth:
+    def __init__(self, rig: RaceRig) -> None:
+        self._rig, self._config, self._test = rig, rig.config, rig.test
+        self._s = 1j * np.geomspace(1e-3, 100, 1500) / rig.dead_time
+        self._steady = cache(self._settle)
+
+    def _settle(self, noise: int) -> Rig:
+        plant = Rig(self._config.model_copy(update={"seed": noise}))
+        plant.record(4 * self._test.max_duration, self._test.max_duration)
+        plant.record(noise % 7 / 7 * self._config.valve.cycle + 1, 0.5)  # any phase of the valve
+        return plant
+
+    def fr(self, settings: Settings, noises: range = _SCORE_NOISES) -> float:
+        """The mean FR of the readings, over both legs and several draws of the noise."""
+        test, scores = self._test, []
+        for noise in noises:
+            plant = copy.deepcopy(self._steady(noise))
+            plant.set_settings(**settings.as_dict())
+            plant.record(test.max_duration / 2, test.max_duration / 2)
+            for target, step in ((test.target, test.step), (test.start, -test.step)):
+                plant.set_setpoint(target)
+                leg = plant.record(test.max_duration, test.sample_period)
+                limits = {"band": test.band, "max_duration": test.max_duration}
+                scores.append(score_leg(leg.time, leg.reading, target=target, step=step, **limits))
+        return float(np.mean([score.fr for score in scores]))
+
+    def ms(self, settings: Settings) -> float:
+        """In the worst zone, at the worse of the test's temperatures."""
+        s, (xp_h, xp_c, ti, td, overlap) = self._s, settings.as_tuple()
+        derivative = td * s / (1 + td * s / self._config.controller.derivative_filter)
+        law = 1 + 1 / (ti * s) + derivative
+        if self._config.controller.form == "series":
+            law += derivative / (ti * s)
+        peak = 1.0
+        for temperature in (self._test.start, self._test.target):
+            hot, cold = self._responses(settings, temperature)
+            heating, cooling = 1e4 / SPAN * law * hot / xp_h, 1e4 / SPAN * law * cold / xp_c
+            for loop in (heating, cooling, heating + cooling)[: 3 if overlap > 0 else 2]:
+                if abs(np.unwrap(np.angle(1 + loop))[-1]) > math.pi or abs(loop[-1]) >= 1:
+                    return UNSTABLE
+                peak = max(peak, 1 / np.abs(1 + loop).min())
+        return float(peak)
+
+    def _responses(self, settings: Settings, temperature: float) -> tuple[np.ndarray, np.ndarray]:
+        """Both channels in °C per %, for small moves about the outputs that hold `temperature`."""
+        s, plant, valve = self._s, self._config.plant, self._config.valve
+        room = self._config.room.temperature
+        loss = 1 + plant.radiation
+        if plant.model == "energy-balance":
+            hot_gain, hot_time = plant.power / 100 / plant.loss, plant.capacity / plant.loss
+            cold_gain = plant.coil * (temperature - plant.coolant) / 100 / plant.loss
+            cold_time, cold_loss = hot_time, loss
+        else:
+            hot_gain, hot_time = plant.hot_gain, plant.hot_time_constant
+            cold_gain, cold_time, cold_loss = plant.cold_gain, plant.cold_time_constant, 1.0
+
+        def outputs(demand: float) -> list[float]:
+            wanted = (demand / settings.xp_h, -demand / settings.xp_c)
+            return [min(max(share + settings.overlap / 200, 0), 1) for share in wanted]
+
+        def surplus(demand: float) -> float:
+            heat, cool = outputs(demand)
+            heating = hot_gain * heat**plant.heater_exponent / loss
+            cooling = cold_gain * cool**valve.exponent / cold_loss
+            return 100 * (heating - cooling) - (temperature - room)
+
+        heat, cool = outputs(brentq(surplus, -200, 200))
+        if plant.model == "energy-balance":
+            loss = cold_loss = loss + plant.coil * cool**valve.exponent / plant.loss
+        capacity = 1 + plant.second_mass / (1 + s * plant.second_mass_lag)
+        shared = 1 / (1 + s * plant.mixing_lag) / (1 + s * self._config.sensor.lag)
+        hot = hot_gain / (loss + s * hot_time * capacity) / (1 + s * plant.heater_lag)
+        cold = cold_gain / (cold_loss + s * cold_time * capacity) / (1 + s * valve.lag)
+        hot *= _slope(heat, plant.heater_exponent) * np.exp(-s * plant.hot_dead_time)
+        cold *= _slope(cool, valve.exponent) * np.exp(-s * (plant.cold_dead_time + valve.cycle / 2))
+        return hot * shared, cold * shared
+
+    def best(self) -> Settings:
+        """The lowest FR on the grid with Ms at most 2. No cap is put on ti."""
+        delay = self._rig.dead_time
+
+        def settings_at(x: np.ndarray) -> Settings:
+            return PAPER_SPACE.snap(Settings.of([*np.exp(x[:3]), *x[3:]]))
+
+        @cache
+        def cost(settings: Settings) -> float:
+            ms = self.ms(settings)
+            if ms > MAX_SENSITIVITY:
+                return 1e6 * (min(ms, 100) + 1 / settings.xp_h + 1 / settings.xp_c)
+            return self.fr(settings, _SEARCH_NOISES)
+
+        found = self._config.controller
+        bands = [(band / 6, min(band * 8, 100)) for band in (found.xp_h, found.xp_c)]
+        times = (min(1.5 * delay, 1000), min(100 * delay, 1999))
+        bounds = [*np.log([*bands, times]), (0, delay), (-10, 20)]
+        result = differential_evolution(
+            lambda x: cost(settings_at(x)),
+            bounds,
+            popsize=10,
+            maxiter=50,
+            recombination=0.9,
+            strategy="randtobest1bin",
+            tol=0.003,
+            polish=False,
+            seed=0,
+        )
+        finalists = {settings_at(x) for x in result.population[result.population_energies < 1e6]}
+        return min(sorted(finalists, key=cost)[:10], key=self.fr)
+
+
+def _slope(output: float, exponent: float) -> float:
+    return float(exponent * max(output, _LEAST_OUTPUT) ** (exponent - 1))

@@ -1,0 +1,177 @@
+"""The guided campaign. Its state is what the history holds, so it can be resumed at any point."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from hiltune.campaign.guided.choice import Adviser, mispredicted, settings_of
+from hiltune.campaign.guided.learning import learn
+from hiltune.campaign.guided.local import local_search
+from hiltune.campaign.guided.pulses import run_pulses
+from hiltune.campaign.guided.retune import Retune
+from hiltune.campaign.session import Campaign
+from hiltune.campaign.space import has_cooling
+from hiltune.campaign.trials import Trials
+from hiltune.history.store import Record
+from hiltune.settings import Settings, Space
+from hiltune.twin.estimate import Estimate
+from hiltune.twin.model import Twin
+from hiltune.twin.optimise import Caps
+from hiltune.twin.predict import load_response
+
+_MISSES_IN_A_ROW = 3
+
+
+def tune_guided(campaign: Campaign, space: Space) -> str:
+    """Returns why the search ended."""
+    return _Guided(campaign, space).tune()
+
+
+class _Guided:
+    def __init__(self, campaign: Campaign, space: Space) -> None:
+        """Identifies the rig, unless the campaign has a twin already."""
+        self._campaign, self._space = campaign, space
+        self._rig, self._meanwhile = campaign.rig, campaign.bench.meanwhile
+        stored = campaign.stored()
+        if earlier_runs := campaign.store.runs(campaign.id):
+            breaks = stored.get("resumed_after", [])
+            campaign.note(resumed_after=[*breaks, earlier_runs[-1]["id"]])
+        self._retune = Retune(campaign)
+        if stored["twin"]:
+            found = Estimate.from_dict(stored["twin"])
+        else:
+            cooling = has_cooling(self._rig, campaign.bench.controller)
+            found = self._fit(run_pulses(campaign, self._retune.twin(cooling=cooling)))
+        self._trials = Trials(campaign, found.best.apparent(self._rig.step_test.target), space)
+        self._adopt(found)
+
+    def tune(self) -> str:
+        trials, search = self._trials, self._rig.search
+        if search.baseline and not trials.scored:
+            own = self._campaign.bench.found.settings
+            trials.baseline(**self._meanwhile(partial(self._adviser.forecast, own)))
+        while True:
+            runs, local = trials.scored, self._campaign.stored().get("local_search")
+            if runs and not local:
+                self._adopt(self._fit(self._adviser.twin))
+            best = self._recommend(runs)
+            tried = [run for run in runs if run["number"]]
+            if len(tried) >= search.max_runs:
+                step: Settings | str = (
+                    f"The budget of {search.max_runs} run{'s' * (search.max_runs > 1)} is spent."
+                )
+            else:
+                step = self._next_local(local, runs) if local else self._next_guided(runs, tried)
+            if isinstance(step, str):
+                self._conclude(best, runs)
+                return step
+            trials.run(step, **self._meanwhile(partial(self._adviser.forecast, step)))
+
+    def _fit(self, rough: Twin) -> Estimate:
+        campaign, cycle = self._campaign, self._rig.valve_cycle
+        campaign.phase("fitting the twin")
+        found = self._meanwhile(
+            partial(learn, campaign.store, campaign.id, valve_cycle=cycle, rough=rough)
+        )
+        model = found.best.apparent(self._rig.step_test.target)
+        campaign.store.update_campaign(campaign.id, twin=found.as_dict(), model=model.as_dict())
+        campaign.note(ambient=found.best.ambient)
+        return found
+
+    def _adopt(self, found: Estimate) -> None:
+        self._trials.expect(found.best.apparent(self._rig.step_test.target), found.best.ambient)
+        self._adviser = Adviser(self._rig, self._space, found)
+        self._as_before = self._retune.report(found)
+
+    def _next_guided(self, runs: Sequence[Record], tried: Sequence[Record]) -> Settings | str:
+        adviser = self._adviser
+        self._campaign.phase("searching on the twin")
+        if not tried:
+            cautious = not self._as_before
+            return self._meanwhile(partial(adviser.optimum, runs, cautious=cautious)).settings
+        misses = [run for run in tried[-_MISSES_IN_A_ROW:] if mispredicted(run)]
+        if len(misses) < _MISSES_IN_A_ROW:
+            optimum = self._meanwhile(partial(adviser.optimum, runs))
+            if self._meanwhile(partial(adviser.worth_a_run, optimum, runs)):
+                return optimum.settings
+            # A twin that has just been let down is no judge of whether more is to be had.
+            last = tried[-1]
+            if not (mispredicted(last) and last["fr"] > last["predicted_fr"]):
+                return "The twin predicts no worthwhile gain from another run."
+        return self._give_up_on_twin(runs, misses)
+
+    def _give_up_on_twin(self, runs: Sequence[Record], misses: Sequence[Record]) -> Settings | str:
+        start = self._adviser.best(runs) or min(runs, key=lambda run: run["fr"])
+        local = {"from_run": start["number"], "after_run": runs[-1]["number"]}
+        self._campaign.note(local_search=local)
+        self._campaign.warn(
+            f"The twin mispredicted {_misses_in_words(misses)}, so a local search went on from run "
+            f"{start['number']}. The controller may follow another law than the documented one, "
+            "or `span` may be wrong; take the twin's FR and Ms as rough."
+        )
+        return self._next_local(local, runs)
+
+    def _next_local(self, local: Record, runs: Sequence[Record]) -> Settings | str:
+        start = next(run for run in runs if run["number"] == local["from_run"])
+        since = [run for run in runs if run["number"] > local["after_run"]]
+        progress = self._meanwhile(
+            partial(local_search, self._rig, self._space, self._adviser, start, since)
+        )
+        return progress.next[0] if progress.next else f"The local search ended: {progress.reason}."
+
+    def _recommend(self, runs: Sequence[Record]) -> Record | None:
+        """Also brings each run's margins up to date with the twin."""
+        adviser = self._adviser
+        for run in runs:
+            margins = self._meanwhile(partial(adviser.margins, settings_of(run)))
+            self._campaign.store.update_run(run["id"], details=margins)
+        best = adviser.best(runs)
+        if best and (own := self._unbeaten_baseline(runs, best)):
+            best = own
+        if best:
+            self._trials.recommend(best)
+        return best
+
+    def _unbeaten_baseline(self, runs: Sequence[Record], best: Record) -> Record | None:
+        """Settings in daily use are not swapped for slower ones, unless a tighter cap says so."""
+        own = next((run for run in runs if run["kind"] == "baseline"), None)
+        if not own or own["status"] != "scored" or own["fr"] >= best["fr"]:
+            return None
+        breaches = self._adviser.breaches(own)
+        usual_cap = self._rig.search.max_sensitivity >= Caps.max_sensitivity
+        stable = breaches.pop("max_sensitivity", 0) < float("inf")
+        return own if usual_cap and stable and not breaches else None
+
+    def _conclude(self, best: Record | None, runs: Sequence[Record]) -> None:
+        campaign, adviser, rig = self._campaign, self._adviser, self._rig
+        if adviser.twin.setpoint_weight < 1:
+            campaign.warn(
+                "The controller does not follow the documented law: its proportional term sees "
+                f"about {100 * adviser.twin.setpoint_weight:.0f} % of a change in set point. The "
+                "twin allows for that."
+            )
+        last = [run for run in runs if run["number"]][-2:]
+        if last and all(map(mispredicted, last)) and "local_search" not in campaign.stored():
+            campaign.warn(
+                f"The twin mispredicted {_misses_in_words(last)}, so take its FR and Ms as rough. "
+                "More runs may find better settings."
+            )
+        if not best:
+            return
+        if (robust := adviser.best(runs)) and robust["id"] != best["id"]:
+            campaign.warn(
+                f"The controller's own settings scored best, but they are above "
+                f"search.max_sensitivity. Run {robust['number']} is slower and more robust."
+            )
+        for cap in sorted(adviser.breaches(best).keys() - {"max_sensitivity"}):
+            campaign.warn(
+                f"No run kept within search.{cap}; the nearest is recommended. Raise that cap, "
+                "widen search.ranges or allow more runs."
+            )
+        load = load_response(adviser.twin, settings_of(best), rig.step_test, rig.span)
+        campaign.note(load={"peak": load.peak, "recovery_time": load.recovery_time})
+
+
+def _misses_in_words(runs: Sequence[Record]) -> str:
+    return " and ".join(
+        f"run {run['number']} (FR {run['fr']:.0f}, not {run['predicted_fr']:.0f})" for run in runs
+    )
