@@ -12,8 +12,11 @@ from hiltune.analysis.steady import FEWEST_SAMPLES, amplitude, trend, undamped_s
 from hiltune.campaign.bench import Bench
 from hiltune.rig.file import Rig
 
-# Shares of the band: a leg cannot leave it again, and the next leg may start.
-SETTLED, STEADY = 0.7, 0.4
+# Shares of the band: a leg cannot leave it again; the next leg may start; and it may start
+# when FR must repeat to a few per cent, because a search sees nothing else.
+SETTLED, STEADY, STILL = 0.7, 0.4, 0.12
+_LEAST_HOLDING = 0.25  # of the output that the model says holds the set point
+_COASTING_LAGS = 1.5
 _QUIET_DEAD_TIMES = 4
 
 
@@ -113,7 +116,23 @@ class Settling:
             return False
         since = time[-1] - max(0.75 * least, quiet / 3)
         first = min(int(np.searchsorted(time, since)), len(time) - FEWEST_SAMPLES)
-        return amplitude(time[first:], error[first:], self._swing_time()) <= share * band
+        if amplitude(time[first:], error[first:], self._swing_time()) > share * band:
+            return False
+        slowest = max(channel.time_constant for channel in self._model.channels)
+        return quiet > _COASTING_LAGS * slowest or not self._is_coasting(float(time[first]))
+
+    def _is_coasting(self, since: float) -> bool:
+        """Whether stored heat or cold is holding the rig, in place of the channel that must.
+
+        When that runs out the channels change over, and the error can leave the band again.
+        """
+        lift = self._setpoint - self._bench.guard.ambient
+        channel = self._model.hot if lift > 0 else self._model.cold
+        if channel is None or not abs(lift) > 3 * self.band:
+            return False
+        trace = self._bench.trace(since)
+        output = trace.heat if lift > 0 else trace.cool
+        return float(output.mean()) * channel.gain < _LEAST_HOLDING * abs(lift)
 
     def _swing_time(self) -> float:
         """Seconds a radian of the slowest swing that the integral action can cause."""

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from hiltune.analysis.rules import ziegler_nichols
 from hiltune.campaign.identification import identify
 from hiltune.campaign.session import Campaign
+from hiltune.campaign.settling import STILL
 from hiltune.campaign.trials import Trials
 from hiltune.search.methods import default_steps, replay
 from hiltune.settings import Settings, Space
@@ -18,7 +19,7 @@ def tune_simplex(campaign: Campaign, space: Space) -> str:
     steps = replace(default_steps(start, model.dead_time), **search.steps.given())
     campaign.note(start=start.as_dict(), steps=steps.as_dict())
 
-    trials = Trials(campaign, model, space)
+    trials = Trials(campaign, model, space, steadiness=STILL)
     trials.baseline()
     while True:
         scored = trials.scored

@@ -28,7 +28,10 @@ def margin_details(margins: dict[str, Margins]) -> Record:
 class Trials:
     """`model` sets the waits and the margins; its cold channel should be the steepest seen."""
 
-    def __init__(self, campaign: Campaign, model: Model, space: Space) -> None:
+    def __init__(
+        self, campaign: Campaign, model: Model, space: Space, *, steadiness: float = STEADY
+    ) -> None:
+        self._steadiness = steadiness
         self.holder = Holder(campaign, model, space)
         self._campaign, self._rig, self._bench = campaign, campaign.rig, campaign.bench
         self._test = campaign.rig.step_test
@@ -123,8 +126,11 @@ class Trials:
         bench.use(settings)
         settling = Settling(self._rig, bench, self.holder.model, bench.auto(temperature))
         limit = max(test.max_duration, 10 * self.holder.model.dead_time)
-        while not settling.is_within(STEADY):
-            if settling.elapsed > limit / 2 and settling.is_within(SETTLED, widened=2):
+        while not settling.is_within(self._steadiness):
+            # Noise, ripple or a drifting room may allow no better.
+            if settling.elapsed > limit / 2 and settling.is_within(STEADY):
+                break
+            if settling.elapsed > limit and settling.is_within(SETTLED, widened=2):
                 break
             if settling.elapsed > 2 * limit:
                 off = abs(bench.trace(bench.now - limit / 2).temperature - temperature).max()

@@ -30,14 +30,14 @@ class Guard:
         self._margin = {s: min(1.0, abs(room) / 4) for s, room in zip((1, -1), rooms, strict=True)}
         self._first = {sign: FirstMove(sign, rig.test.max_duration / 2) for sign in (1, -1)}
         self._response = {sign: Response(sign) for sign in (1, -1)}
-        self._ambient = math.nan
+        self.ambient = math.nan
         self._heading_out = False
         self._still_allowed = math.inf
         self._flat_out: tuple[int, float] = (0, 0.0)
 
     def expect(self, model: Model, ambient: float) -> None:
         """From now on the rig is held to `model`. At 0 % output it rests at `ambient`."""
-        self.model, self._ambient = model, ambient
+        self.model, self.ambient = model, ambient
         self.past.memory = 8 * model.dead_time
         self.past.longest_average = model.dead_time / 2
 
@@ -69,7 +69,7 @@ class Guard:
         error = sample.setpoint - past.level[-1] if auto else math.nan
         for sign in (1, -1):
             if model and (sign > 0 or model.cold):
-                self._response[sign].watch(past, model, self._ambient, error, self._test.band)
+                self._response[sign].watch(past, model, self.ambient, error, self._test.band)
             else:
                 self._first[sign].watch(past, 3 * self._delay)
         if model and self.watch_reach:
