@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from pymodbus.constants import ExcCodes
 
@@ -44,6 +44,7 @@ class Device:
         self.schedule = Schedule(stepped=speed is None)
         self.registers = Registers(self.layout, self.schedule)
         self.requests = 0
+        self.observer: Callable[[bytes], None] | None = None
         self.speed = speed
         self._wall_time = time.monotonic()
         for fault in config.faults:
@@ -59,6 +60,10 @@ class Device:
             self.layout.check_mode(fault.changes.mode)
         self.schedule.add(fault)
         self._update_faults()
+
+    def mend(self) -> None:
+        self.schedule.clear()
+        self.rig.suffer(())
 
     def run_until(self, end: float) -> None:
         """Stops at each start and end of a fault, wherever the caller's strides fall."""
@@ -91,6 +96,8 @@ class Device:
     def answer(self, request: bytes) -> bytes:
         """The reply to a request, both without their framing."""
         function = request[0]
+        if self.observer:
+            self.observer(request)
         try:
             if function not in (3, 6, 16):
                 raise Refusal(ExcCodes.ILLEGAL_FUNCTION)

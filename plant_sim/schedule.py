@@ -44,6 +44,9 @@ class Schedule:
     def add(self, fault: Fault) -> None:
         self._waiting.append(fault)
 
+    def clear(self) -> None:
+        self._waiting, self.episodes = [], []
+
     @property
     def is_empty(self) -> bool:
         return not (self._waiting or self.episodes)

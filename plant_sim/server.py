@@ -3,6 +3,7 @@
 import asyncio
 import os
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Self
@@ -60,6 +61,15 @@ class Simulator:
         with self._lock:
             self._device.catch_up()
             self._device.inject(fault)
+
+    def mend(self) -> None:
+        """Ends every fault, and forgets those still to come."""
+        with self._lock:
+            self._device.mend()
+
+    def watch(self, observer: Callable[[bytes], None] | None) -> None:
+        """`observer` gets each request that reaches the device, on the server's thread."""
+        self._device.observer = observer
 
     def advance(self, seconds: float) -> None:
         """Lets rig time pass with no client."""

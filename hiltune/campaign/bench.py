@@ -18,7 +18,7 @@ from hiltune.campaign.line import Line
 from hiltune.campaign.owner import Owner
 from hiltune.campaign.stops import Stopped
 from hiltune.device.controller import Reading
-from hiltune.history.store import Store, StoreError
+from hiltune.history.store import Store
 from hiltune.rig.file import Rig
 from hiltune.settings import Settings
 
@@ -26,6 +26,7 @@ T = TypeVar("T")
 
 # Wall seconds. Only a simulator gives samples faster than this.
 _COMMIT_EVERY = 0.2
+_LATE = 2.5  # periods
 
 
 @dataclass
@@ -69,21 +70,28 @@ class Bench:
         self._origin = line.clock.now() - since
         self._due = since
         self._committed = 0.0
+        self._worn = int(store.campaign(campaign_id).get("nonvolatile_writes", 0))
         self.latest = self._sample_of(found)
+        self.began = self.now
 
     @property
     def now(self) -> float:
         """The time of the latest sample."""
         return self.latest.time
 
+    @property
+    def nonvolatile_writes(self) -> int:
+        """Those of the whole campaign, however often it was resumed."""
+        return self._worn + self.controller.nonvolatile_writes
+
     def _sample_of(self, reading: Reading) -> Sample:
         moment = round(self._line.clock.now() - self._origin, 6)
         return Sample(moment, reading.temperature, reading.setpoint, reading.heat, reading.cool)
 
-    def check(self) -> None:
+    def check(self, *, late: bool = False) -> None:
         """Shows the latest sample to the guard."""
         auto, fault = self.reading.mode == "auto", self.reading.sensor_fault
-        self.guard.check(self.latest, auto=auto, sensor_fault=fault)
+        self.guard.check(self.latest, auto=auto, sensor_fault=fault, late=late)
 
     def tick(self, period: float | None = None) -> Sample:
         """Stores the latest sample, waits one period, and takes the next."""
@@ -99,7 +107,7 @@ class Bench:
         previous, self.latest = self.latest, self._sample_of(self.reading)
         recording.rows.append(previous)
         recording.longest_gap = max(recording.longest_gap, self.now - previous.time)
-        self.check()
+        self.check(late=self.now - previous.time > _LATE * period)
         self.owner.verify(self.reading)
         if time.monotonic() - self._committed > _COMMIT_EVERY:
             self._commit(recording)
@@ -146,14 +154,14 @@ class Bench:
     def _close(self, recording: Recording) -> None:
         self._commit(recording)
         self._store.update_run(recording.id, ended=self.now, **recording.result)
-        self._store.update_campaign(self._campaign_id, rig_seconds=self.now)
+        wear = {"nonvolatile_writes": self.nonvolatile_writes}
+        self._store.update_campaign(self._campaign_id, rig_seconds=self.now, details=wear)
         self.recording = None
 
     def close_void(self) -> None:
-        """Stores the run that an exception left open, if the history still works."""
+        """Stores the run that an exception left open."""
         if self.recording:
-            with suppress(StoreError):
-                self._close(self.recording)
+            self._close(self.recording)
 
     def manual(self, output: float) -> None:
         """A fixed output: positive heats, negative cools. It must be within the user's cap."""

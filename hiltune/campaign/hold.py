@@ -44,6 +44,13 @@ class Hold:
         values = self.written.get(point, [])
         return values is None or now.get(point) in values
 
+    def left_in(self, now: Raw) -> bool:
+        """Whether the controller still shows a value that hiltune put in place of the original."""
+        return any(
+            values and now.get(point) in values and now[point] != self.original[point]
+            for point, values in self.written.items()
+        )
+
     def save(self, store: Store) -> None:
         columns: dict[str, Any] = {
             "state": str(self.state),

@@ -22,6 +22,7 @@ T = TypeVar("T")
 _FIRST_PAUSE = 0.02
 _LONGEST_PAUSE = 2.0
 _LEAST_PATIENCE = 30.0
+_HURRIED_PATIENCE = 15.0
 
 
 def name_of(rig: Rig) -> str:
@@ -58,6 +59,7 @@ class Line:
         except LinkError as error:
             raise BadInput(str(error)) from error
         controller.require_control()
+        self._failures = controller.link.failures
         one_leg = 0 if self.stepped else rig.test.max_duration / given.speed
         self.patience = given.give_up_after or max(_LEAST_PATIENCE, one_leg)
 
@@ -65,22 +67,33 @@ class Line:
         self,
         action: Callable[[], T],
         stop: threading.Event | None = None,
-        patience: float | None = None,
+        *,
+        retry: Callable[[], T] | None = None,
     ) -> T:
-        """Repeats `action`, backing off, until the link carries it or patience runs out."""
-        try:
-            return action()
-        except LinkError:
-            deadline = time.monotonic() + (patience or self.patience)
-        pause = _FIRST_PAUSE
+        """Repeats `action`, or else `retry`, until the link carries it or patience runs out."""
+        deadline, pause = time.monotonic() + self.patience, _FIRST_PAUSE
         while True:
-            self.clock.pause(pause)
             try:
-                self.clock.sync()
-                return action()
+                self._catch_up()
+                result = action()
+                self._catch_up()
+                return result
             except LinkError as error:
                 if stop and stop.is_set():
                     raise Stopped("Stopped on request, while the link was lost.") from error
                 if time.monotonic() > deadline:
+                    self.hurry()
                     raise LinkError(f"The link was lost and did not come back. {error}") from error
-            pause = min(2 * pause, _LONGEST_PAUSE)
+            self.clock.pause(pause)
+            action, pause = retry or action, min(2 * pause, _LONGEST_PAUSE)
+
+    def hurry(self) -> None:
+        """From now on someone is waiting for the outcome, so a lost link is soon given up."""
+        self.patience = min(self.patience, _HURRIED_PATIENCE)
+
+    def _catch_up(self) -> None:
+        """Rig time may have passed during any failed request, even one that was then repeated."""
+        link = self.controller.link
+        if self._failures != link.failures:
+            self.clock.sync()
+            self._failures = link.failures

@@ -1,11 +1,14 @@
 """One hiltune at a time may drive a controller. The system frees the lock if its holder dies."""
 
+import json
+import os
 import re
 import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -23,7 +26,9 @@ def _path(controller: str, suffix: str) -> Path:
     host, _, rest = controller.rpartition(":")
     with suppress(OSError, UnicodeError):
         host = socket.gethostbyname(host)  # two names for one controller share a lock
-    folder = Path(tempfile.gettempdir()) / "hiltune-locks"
+    # Not TMPDIR where that can be helped, as it may differ between two shells or users.
+    shared = "/tmp" if os.name == "posix" and os.access("/tmp", os.W_OK) else tempfile.gettempdir()
+    folder = Path(shared) / "hiltune-locks"
     if not folder.is_dir():
         folder.mkdir(exist_ok=True)
         with suppress(OSError):
@@ -64,17 +69,17 @@ def is_driven(controller: str) -> bool:
         return True
 
 
-def note_history(controller: str, location: str | None) -> None:
-    """Leaves word of which history can put the controller back, or with None takes it away."""
+def leave_note(controller: str, topic: str, note: dict[str, Any] | None) -> None:
+    """Leaves word for the next hiltune, if that can be done. None takes it away."""
     with suppress(OSError):
-        path = _path(controller, ".history")
+        path = _path(controller, f".{topic}")
         path.unlink(missing_ok=True)
-        if location:
+        if note:
             with path.open("x", encoding="utf-8") as file:
-                file.write(location)
+                json.dump(note, file)
 
 
-def noted_history(controller: str) -> str | None:
-    with suppress(OSError, UnicodeError):
-        return _path(controller, ".history").read_text(encoding="utf-8")
-    return None
+def read_note(controller: str, topic: str) -> dict[str, Any]:
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads(_path(controller, f".{topic}").read_text(encoding="utf-8")))
+    return {}

@@ -9,17 +9,14 @@ from typing import TypeVar
 from hiltune.campaign import lock
 from hiltune.campaign.hold import Hold, Raw, State
 from hiltune.campaign.line import Line
-from hiltune.campaign.stops import PanelChange
+from hiltune.campaign.stops import PanelChange, Stopped
 from hiltune.device.controller import Reading
-from hiltune.device.errors import LinkError, NotHeld, Refused
-from hiltune.errors import NeedsPerson
+from hiltune.device.errors import NotHeld, Refused
+from hiltune.errors import HiltuneError, NeedsPerson
 from hiltune.history.store import Store, StoreError
 from hiltune.rig.file import Rig
 
 T = TypeVar("T")
-
-# Wall seconds for each step of the way out, which someone may be waiting on.
-_WAY_OUT_PATIENCE = 15.0
 
 
 def needs_person(rig: Rig, hold: Hold, cause: object) -> NeedsPerson:
@@ -57,6 +54,7 @@ class Owner:
         self._expected = dict(hold.original)
         self._leaving = False
         self._store_failed = False
+        self.unsaved = False  # whether the history missed the end of the hold
 
     @staticmethod
     def new_hold(rig: Rig, line: Line, found: Reading, campaign_id: int | None = None) -> Hold:
@@ -100,21 +98,37 @@ class Owner:
                 written[output] = None
                 self._expected.pop(output, None)
         self._save()
+
+        def send_again() -> None:
+            # While the link was lost, someone may have gone to the panel.
+            now = self._controller.read()
+            if now.raw[point] == value:
+                self._expected[point] = value
+            if not self._leaving:
+                self.verify(now)
+            self._controller.write(point, value)
+
         try:
-            self._persist(partial(self._controller.write, point, value))
+            self._persist(partial(self._controller.write, point, value), send_again)
         except NotHeld as error:
             written[point] = [error.found]  # clamped or ignored, but still not a person's doing
             raise
         written[point], self._expected[point] = [value], value
         self._save()
 
-    def _persist(self, action: Callable[[], T]) -> T:
-        if self._leaving:
-            return self._line.persist(action, None, min(self._line.patience, _WAY_OUT_PATIENCE))
-        return self._line.persist(action, self._stop)
+    def _persist(self, action: Callable[[], T], retry: Callable[[], T] | None = None) -> T:
+        try:
+            return self._line.persist(action, self._stop, retry=retry)
+        except Stopped:
+            if not self._leaving:
+                raise
+        # A request to stop cannot end the way out. It only shortens the wait for a lost link.
+        self._line.hurry()
+        return self._line.persist(action)
 
     def _save(self) -> None:
         """On the way out, a broken history must not keep the controller from being put back."""
+        self.unsaved = True
         if self._leaving and self._store_failed:
             return
         first = self.hold.id is None
@@ -122,10 +136,13 @@ class Owner:
             self.hold.save(self._store)
         except StoreError:
             self._store_failed = True
-            if not self._leaving:
-                raise
+            if self._leaving:
+                return
+            raise
+        self.unsaved = False
         if first:
-            lock.note_history(self._line.name, self._store.name)
+            where = {"history": self._store.name, "controller": self.hold.controller}
+            lock.leave_note(self._line.name, "holder", where)
 
     def keep(self, points: Iterable[str]) -> None:
         """These points stay as written on the way out, and after a crash, but not after a trip."""
@@ -133,39 +150,47 @@ class Owner:
         if self.hold.id is not None:
             self._save()
 
-    def put_back(self, *, tripped: bool = False) -> list[str]:
+    def put_back(self, *, tripped: bool = False, history_works: bool = True) -> list[str]:
         """Returns a person's changes, which stay. Raises NeedsPerson if it cannot be confirmed."""
         hold = self.hold
-        if hold.id is None:
+        if hold.id is None and not tripped:
             return []  # nothing was written
-        self._leaving = True
+        self._leaving, self._store_failed = True, not history_works
         if tripped:
             hold.state, hold.keep = State.TRIPPED, ()
             self._save()
         try:
-            theirs = self._undo()
-        except (LinkError, Refused) as error:
+            theirs = self._undo(just_tripped=tripped)
+        except HiltuneError as error:
             self._save()
             raise needs_person(self._rig, hold, error) from error
         if hold.state == State.TRIPPED:
-            hold.state = State.SAFE
+            hold.state = State.RESTORED if "mode" in theirs else State.SAFE
         else:
             hold.state = State.LEFT if hold.keep else State.RESTORED
         self._store_failed = False
         self._save()
-        lock.note_history(self._line.name, None)
+        lock.leave_note(self._line.name, "holder", None)
         return self._controller.describe(theirs)
 
-    def _undo(self) -> dict[str, float]:
+    def _undo(self, *, just_tripped: bool) -> dict[str, float]:
         hold, controller = self.hold, self._controller
         now = self.read()
+        if now.raw.keys() != hold.original.keys():
+            raise Refused("The rig file's profile is not the one that these were read with.")
         self._expected = dict(now.raw)
-        drive, drive_is_theirs = self._drive_wanted(now)
+        drive, drive_is_theirs = self._drive_wanted(now, just_tripped)
+        # A bumpless controller takes the error of the moment into its integral when its settings
+        # change, so they go back under whichever set point is nearer.
+        groups = [controller.setpoint_points, controller.settings_points]
+        was = controller.decode_setpoint(hold.original)
+        if abs(now.setpoint - now.temperature) < abs(was - now.temperature):
+            groups.reverse()
         values, theirs = {}, {}
-        for point in (*controller.setpoint_points, *controller.settings_points):
+        for point in (*groups[0], *groups[1]):
             if point not in hold.keep and hold.is_ours(point, now.raw):
                 values[point] = hold.original[point]
-            elif not hold.is_ours(point, now.raw) and now.raw[point] != hold.original.get(point):
+            elif not hold.is_ours(point, now.raw) and now.raw[point] != hold.original[point]:
                 theirs[point] = now.raw[point]
         if drive_is_theirs:
             shown = controller.output_points if now.mode == "manual" else ()
@@ -188,24 +213,29 @@ class Owner:
             raise refusals[0] if refusals else Refused(f"It reads back {found}.")
         return theirs
 
-    def _drive_wanted(self, now: Reading) -> tuple[dict[str, float], bool]:
+    def _drive_wanted(self, now: Reading, just_tripped: bool) -> tuple[dict[str, float], bool]:
         """The mode and output to write, and whether a person has taken them over.
 
         They count as one: going back to auto would override an output that a person has set.
         """
         hold, controller, safe = self.hold, self._controller, self._rig.safe_state
-        manual = controller.encode_mode("manual")
+        manual, outputs = controller.encode_mode("manual"), controller.output_points
+        in_force = (*controller.mode_points, *(outputs if now.mode == "manual" else ()))
+        taken_over = not all(
+            hold.is_ours(point, now.raw)
+            if point in hold.written
+            else now.raw[point] == hold.original[point]
+            for point in in_force
+        )
         if hold.state == State.TRIPPED:
             output = controller.encode_output(safe.output) if safe.mode == "manual" else {}
-            return controller.encode_mode(safe.mode) | output, False
-        outputs = controller.output_points
-        in_force = (*controller.mode_points, *(outputs if now.mode == "manual" else ()))
+            drive = controller.encode_mode(safe.mode) | output
+            is_safe = all(now.raw[point] == value for point, value in drive.items())
+            return ({}, True) if taken_over and not (just_tripped or is_safe) else (drive, False)
         if not any(point in hold.written for point in in_force) or "mode" in hold.keep:
             return {}, False
-        for point in in_force:
-            untouched = point not in hold.written and now.raw[point] == hold.original[point]
-            if not (untouched or hold.is_ours(point, now.raw)):
-                return {}, any(now.raw[point] != hold.original[point] for point in in_force)
+        if taken_over:
+            return {}, any(now.raw[point] != hold.original[point] for point in in_force)
         drive = {point: hold.original[point] for point in controller.mode_points}
         if drive == manual:
             idle_first = sorted(outputs, key=lambda point: hold.original[point])

@@ -1,12 +1,12 @@
 """Changes to a controller outside a campaign: clearing up after a crash, `restore` and `apply`."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from hiltune.campaign import lock
 from hiltune.campaign.hold import Hold, State
+from hiltune.campaign.leftovers import clear_up, close_the_books, left_elsewhere
 from hiltune.campaign.line import Line, controller_of, name_of
 from hiltune.campaign.owner import Owner, needs_person
 from hiltune.campaign.signals import stop_on_signals
@@ -38,48 +38,6 @@ def seized(rig: Rig, *, create: bool = True) -> Iterator[tuple[Store, Callable[[
         yield store, lambda: Line(rig, controller)
 
 
-def clear_up(rig: Rig, line: Line, store: Store) -> list[str]:
-    """Undoes what a dead process left, so that it is never taken for the original."""
-    _refuse_if_left_by_another_history(line, store)
-    hold = Hold.last(store, line.name)
-    try:
-        return Owner(rig, line, store, hold).put_back() if hold and hold.unfinished else []
-    finally:
-        _mark_interrupted(store, line.name)
-
-
-def _mark_interrupted(store: Store, controller: str) -> None:
-    """The caller holds the controller's lock, so a campaign still "running" on it is dead."""
-    reason = "hiltune died in mid-campaign: it was killed, or the computer lost power."
-    for campaign in store.campaigns(controller=controller, status="running"):
-        ended = campaign["rig_seconds"] or 0.0
-        for run in store.runs(campaign["id"]):
-            if run["status"] == "running":
-                samples = store.samples(run["id"])
-                ended = max(ended, samples[-1][0] if samples else run["started"])
-                store.update_run(run["id"], status="void", reason=reason, ended=ended)
-        store.update_campaign(
-            campaign["id"], status="interrupted", reason=reason, rig_seconds=ended
-        )
-
-
-def _refuse_if_left_by_another_history(line: Line, store: Store) -> None:
-    other = lock.noted_history(line.name)
-    if not other or other == store.name or not Path(other).is_file():
-        return
-    hold = None
-    with suppress(HiltuneError), Store.open(other, create=False) as elsewhere:
-        hold = Hold.last(elsewhere, line.name)
-    if not hold or not hold.unfinished or hold == Hold.last(store, line.name):
-        return
-    now = line.persist(line.controller.read).raw
-    if all(hold.is_ours(point, now) for point in hold.written) and now != hold.original:
-        raise BadInput(
-            f"The controller still holds values left by a campaign that died, recorded in {other}. "
-            f"First run `hiltune restore {hold.rig}.toml --db {other}`."
-        )
-
-
 def recover(rig: Rig) -> Restored:
     """Clears up after a crash, if there was one. It does not undo `apply` or a safe state."""
     return _restore(rig, (State.OPEN, State.TRIPPED))
@@ -98,18 +56,19 @@ def restore(rig: Rig, *, after_trip: bool = False) -> Restored:
 def _restore(rig: Rig, states: tuple[State, ...], *, undo_kept: bool = False) -> Restored:
     name = name_of(rig)
     with stop_on_signals(), seized(rig) as (store, connect):
-        _mark_interrupted(store, name)
-        hold = Hold.last(store, name)
+        close_the_books(store, name)
+        hold, line = Hold.last(store, name), None
+        if undo_kept and not (hold and hold.unfinished):
+            hold, line = left_elsewhere(rig, store, connect) or (hold, None)
         if hold is None or hold.state not in states:
             if hold and hold.state == State.SAFE:
                 return Restored(False, _SAFE_STAYS)
-            if undo_kept and lock.noted_history(name):
-                _refuse_if_left_by_another_history(connect(), store)
             return Restored(False, "There is nothing to put back.")
         try:
-            line = connect()
+            line = line or connect()
         except BadInput as error:
             raise needs_person(rig, hold, error) from error
+        line.hurry()
         if hold.state == State.SAFE:
             _require_sound(rig, line)
         if not hold.unfinished:
@@ -174,6 +133,7 @@ def apply(
         campaign = recommendation(rig, store, campaign_id)
         new = Settings(**campaign["best"]["settings"])
         line = connect()
+        line.hurry()
         with stop_on_signals():
             clear_up(rig, line, store)
         old = line.persist(line.controller.read).settings

@@ -9,9 +9,10 @@ from typing import Any
 
 from hiltune.campaign.bench import Bench
 from hiltune.campaign.guard.past import Sample
+from hiltune.campaign.leftovers import clear_up, note_ending
 from hiltune.campaign.line import Line
 from hiltune.campaign.owner import Owner
-from hiltune.campaign.recovery import clear_up, seized
+from hiltune.campaign.recovery import seized
 from hiltune.campaign.signals import stop_on_signals
 from hiltune.campaign.stops import Stopped, Trip
 from hiltune.errors import HiltuneError, NeedsPerson
@@ -88,7 +89,7 @@ def run_campaign(
     """
     with stop_on_signals(stop) as stopping, seized(rig) as (store, connect):
         line = connect()
-        clear_up(rig, line, store)
+        clear_up(rig, line, store, stopping)
         columns, work = plan(line, store)
         found = line.persist(line.controller.read, stopping)
         campaign_id, since = _open(rig, line, store, columns)
@@ -129,26 +130,34 @@ def _close(
     rig: Rig, store: Store, bench: Bench, campaign_id: int, ending: str | BaseException
 ) -> Record:
     status, reason = _outcome(ending)
-    tripped, stuck = isinstance(ending, Trip), None
+    # A rig that is unfit at the first look is not hiltune's to change.
+    begun = bench.owner.hold.id is not None or bench.latest.time > bench.began
+    tripped, stuck = isinstance(ending, Trip) and begun, None
     try:
-        bench.owner.put_back(tripped=tripped)
+        bench.owner.put_back(tripped=tripped, history_works=not isinstance(ending, StoreError))
     except NeedsPerson as error:
         status, reason, stuck = "failed", f"{reason} {error}", error
     else:
-        if bench.owner.hold.id is None and status == "failed":
-            reason += " Nothing was written to the controller."
-        elif tripped:
+        if tripped:
             safe = rig.safe_state
             state = f"manual at {safe.output:g} %" if safe.mode == "manual" else "auto"
             reason += f" The controller is in its safe state, {state}, until a person changes it."
-    bench.close_void()
+        elif bench.owner.hold.id is None and status == "failed":
+            reason += " Nothing was written to the controller."
     closing: Record = {"status": status, "reason": reason, "rig_seconds": bench.now}
     details = {
-        "nonvolatile_writes": bench.controller.nonvolatile_writes,
+        "nonvolatile_writes": bench.nonvolatile_writes,
         "needs_person": bool(stuck),
+        "tripped": tripped,
     }
-    with suppress(StoreError):  # the next command will then find it interrupted
-        store.update_campaign(campaign_id, details=details, **closing)
+    stored = False
+    if not bench.owner.unsaved:
+        with suppress(StoreError):
+            bench.close_void()
+            store.update_campaign(campaign_id, details=details, **closing)
+            stored = True
+    if not stored:
+        note_ending(store, bench.owner.hold, closing | {"details": details})
     record: Record = {"id": campaign_id, "runs": [], "best": None}
     with suppress(StoreError):
         record = store.campaign(campaign_id)

@@ -8,8 +8,13 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def stop_on_signals(stop: threading.Event | None = None) -> Iterator[threading.Event]:
-    """Ctrl-C, SIGTERM and a closed terminal set the event. Ctrl-Z would suspend the guard."""
+def stop_on_signals(
+    stop: threading.Event | None = None, *, then_exit: bool = False
+) -> Iterator[threading.Event]:
+    """Ctrl-C, SIGTERM and a closed terminal set the event. Ctrl-Z would suspend the guard.
+
+    With `then_exit`, once one has come the rest are ignored for good, to keep the exit status.
+    """
     event = stop or threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield event
@@ -30,4 +35,4 @@ def stop_on_signals(stop: threading.Event | None = None) -> Iterator[threading.E
         yield event
     finally:
         for number, previous in before.items():
-            signal.signal(number, previous)
+            signal.signal(number, signal.SIG_IGN if then_exit and event.is_set() else previous)

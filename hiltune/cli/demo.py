@@ -91,7 +91,7 @@ def _connected(rig: "Rig", config: "SimConfig", port: int, speed: float | None) 
 
 
 def _tune(rig: "Rig", as_json: bool) -> None:
-    with stop_on_signals() as stop:
+    with stop_on_signals(then_exit=True) as stop:
         from hiltune.campaign import runner
         from hiltune.history.location import without_passwords
 

@@ -44,7 +44,7 @@ def tune(
     as_json: JsonOption = False,
 ) -> None:
     """Identify the rig, search for settings, and recommend the best."""
-    with stop_on_signals() as stop:
+    with stop_on_signals(then_exit=True) as stop:
         from hiltune.campaign import runner
         from hiltune.rig.file import load_rig
 
@@ -64,7 +64,7 @@ def resume(
     as_json: JsonOption = False,
 ) -> None:
     """Carry on the rig's last unfinished campaign."""
-    with stop_on_signals() as stop:
+    with stop_on_signals(then_exit=True) as stop:
         from hiltune.campaign import runner
         from hiltune.rig.file import load_rig
 

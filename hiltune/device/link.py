@@ -51,6 +51,7 @@ class Link:
         self, host: str, port: int, unit: int, *, framing: Framing = "tcp", timeout: float = 2.0
     ) -> None:
         self.name = f"{host}:{port}/{unit}"
+        self.failures = 0  # requests that got no usable reply
         self._address = (host, port)
         self._unit = unit
         self._timeout = timeout
@@ -118,6 +119,7 @@ class Link:
                     raise self._doubt("sent a reply that does not match the request.")
                 return reply
             except LinkError as error:
+                self.failures += 1
                 if not attempts or isinstance(error, _NoPath):
                     raise
 

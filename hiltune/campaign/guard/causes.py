@@ -53,6 +53,13 @@ def no_response(sign: int, moved: float, expected: float) -> Trip:
     )
 
 
+def response_lost(sign: int, lost: float) -> Trip:
+    return Trip(
+        f"No response to {_channel(sign)} any more: under a fixed output the temperature "
+        f"{'fell' if sign > 0 else 'rose'} back by {lost:.1f} °C. {_suspects(sign)}."
+    )
+
+
 def no_first_response(sign: int, waited: float) -> Trip:
     key = "hot_step" if sign > 0 else "cold_step (or set it to 0 for a heat-only rig)"
     return Trip(

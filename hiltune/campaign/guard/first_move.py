@@ -19,13 +19,20 @@ class FirstMove:
         self._origin: tuple[float, float, float] | None = None
         self._quiet_since: float | None = None
         self._quiet = 0
+        self._unanswered = 0.0  # seconds, up to any gap in the samples
+        self._furthest = (0.0, 0.0)  # the move, and the time that it took
 
     def watch(self, past: Past, settling: float) -> None:
         """`settling` is how long the other channel may go on acting after it is turned off."""
-        if self.delay is not None or len(past.time) < 2:
+        if len(past.time) < 2:
             return
         own, other = (past.heat, past.cool)[:: self._sign]
-        if other[-2] > 0 or own[-2] <= 0:
+        if self.delay is not None:
+            if self._origin and other[-2] <= 0 and own[-2] >= own[-3]:
+                self._check_it_lasts(past, *self._origin)
+            else:
+                self._origin = None
+        elif other[-2] > 0 or own[-2] <= 0:
             self._origin = None
             quiet = other[-2] <= 0
             self._quiet = self._quiet + 1 if quiet else 0
@@ -45,8 +52,19 @@ class FirstMove:
         if max(moved, beyond_trend) < -(_WRONG_WAY + past.blur):
             raise causes.wrong_way(self._sign, moved)
         if min(moved, beyond_trend) > _ANSWER + past.blur:
-            self.delay = elapsed
+            self.delay = elapsed if past.covers(elapsed) else self._unanswered
         elif elapsed > self._patience:
             if max(moved, beyond_trend) < _ANSWER + past.blur:
                 raise causes.no_first_response(self._sign, elapsed)
             self.delay = 0.0  # it moved, but the trend hides when
+        if past.covers(elapsed):
+            self._unanswered = elapsed
+
+    def _check_it_lasts(self, past: Past, since: float, level: float, trend: float) -> None:
+        """A drifting room can undo a move too, but more slowly than it was made."""
+        elapsed = past.time[-1] - since
+        moved = self._sign * (past.level[-1] - level)
+        self._furthest = furthest, took = max(self._furthest, (moved, elapsed))
+        lost = furthest - moved - max(0.0, -self._sign * trend) * (elapsed - took)
+        if lost > max(furthest / 2, _WRONG_WAY + past.blur) and elapsed < 2 * took:
+            raise causes.response_lost(self._sign, furthest - moved)

@@ -15,6 +15,8 @@ def forecast(past: Past, model: Model | None, delay: float) -> float:
     window = max(model.dead_time / 2, past.lag)
     lag, ahead = past.lag, model.dead_time + past.lag
     coming = past.level[-1] + past.slope(window) * ahead
+    if not past.covers(ahead + window):
+        return coming
     for channel, outputs, sign in zip(
         model.channels, (past.heat, past.cool), (1, -1), strict=False
     ):

@@ -39,9 +39,11 @@ class Past:
         self.noise = 0.0
         self.resolution = 0.0  # the least change seen; 0 until there is one
         self.unchanged = 0  # samples since the reading last changed
+        self.unbroken_since = -math.inf  # the first sample, or the first after a gap
         self._medians: list[float] = []
         self._averaged = 1
         self._count = 0
+        self._unbroken = 0  # samples
 
     def add(self, sample: Sample) -> None:
         reading = self.reading
@@ -49,13 +51,16 @@ class Past:
         self.unchanged = 0 if change > 1e-9 else self.unchanged + 1
         if change > 1e-9:
             self.resolution = min(self.resolution or change, change)
+        if not self.time:
+            self.unbroken_since = sample.time
         self.time.append(sample.time)
         reading.append(sample.temperature)
         self.heat.append(sample.heat)
         self.cool.append(sample.cool)
-        last = sorted(reading[-3:])
+        self._unbroken = 1 if sample.time == self.unbroken_since else self._unbroken + 1
+        last = sorted(reading[-3:]) if self._unbroken >= 3 else reading[-1:]
         self._medians.append(last[len(last) // 2])
-        averaged = self._medians[-self._averaged :]
+        averaged = self._medians[-min(self._averaged, self._unbroken) :]
         self.level.append(sum(averaged) / len(averaged))
         self._count += 1
         if self._count % (50 if self._count > 50 else 8) == 0:
@@ -89,7 +94,13 @@ class Past:
     @property
     def lag(self) -> float:
         """How far, in seconds, the level trails the rig."""
-        return self.time[-1] - self.time[max(0, len(self.time) - 2 - self._averaged // 2)]
+        return (
+            self.time[-1] - self.time[-min(self._unbroken, 2 + self._averaged // 2, len(self.time))]
+        )
+
+    def covers(self, seconds: float) -> bool:
+        """Whether the outputs are known that far back."""
+        return self.time[-1] - seconds >= self.unbroken_since
 
     def count_since(self, seconds: float) -> int:
         return len(self.time) - bisect_left(self.time, self.time[-1] - seconds)
@@ -100,7 +111,7 @@ class Past:
 
     def slope(self, seconds: float) -> float:
         """°C a second over about that long, less what noise could account for."""
-        first = self.index_before(seconds)
+        first = self.index_before(min(seconds, self.time[-1] - self.unbroken_since))
         span = self.time[-1] - self.time[first]
         change = self.level[-1] - self.level[first]
         return math.copysign(max(0.0, abs(change) - self.blur / 2), change) / span if span else 0.0

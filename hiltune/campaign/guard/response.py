@@ -48,10 +48,11 @@ class Response:
         push, pull = min(pushes), max(pulls)
         level = past.level[-1]
         wanted = not sign * error <= band  # in manual mode, any output is meant
+        wanted = wanted and past.covers(2 * model.dead_time + past.lag) and past.covers(dt)
 
         leak = max(0.0, sign * (level - ambient) + 1.25 * self._opposed) / own.time_constant
         rate = _KEPT[sign] * own.slope * push - _OPPOSING * other.slope * pull - leak
-        if abs(error) <= band:
+        if abs(error) <= band and past.covers(dt):
             self._excuse += (max(0.0, rate) - self._excuse) * min(1.0, dt / (4 * model.dead_time))
         rate -= self._excuse
         moved = sign * (level - self._from)

@@ -1,7 +1,6 @@
 """The guard itself. Its times and thresholds come from the rig's model and its noise."""
 
 import math
-from itertools import pairwise
 
 from hiltune.analysis.model import Model
 from hiltune.campaign.guard import causes
@@ -9,9 +8,10 @@ from hiltune.campaign.guard.first_move import FirstMove
 from hiltune.campaign.guard.forecast import forecast
 from hiltune.campaign.guard.past import Past, Sample
 from hiltune.campaign.guard.response import Response
+from hiltune.campaign.guard.stillness import Stillness
 from hiltune.rig.file import Rig
 
-_NOISY_WINDOW = 60
+_SPIKE = 1.0  # °C
 _FULL_OUTPUT = 99.0
 
 
@@ -32,7 +32,7 @@ class Guard:
         self._response = {sign: Response(sign) for sign in (1, -1)}
         self.ambient = math.nan
         self._heading_out = False
-        self._still_allowed = math.inf
+        self._stillness = Stillness()
         self._flat_out: tuple[int, float] = (0, 0.0)
 
     def expect(self, model: Model, ambient: float) -> None:
@@ -53,17 +53,22 @@ class Guard:
 
     @property
     def doubtful(self) -> bool:
-        """Whether a noisy reading has gone still, though not yet for long enough to trip."""
-        return self.past.unchanged > 2 and math.isfinite(self._still_allowed)
+        """Whether the reading has gone oddly still, though not yet for long enough to trip."""
+        return self.past.unchanged > 2 and self._stillness.suspect
 
-    def check(self, sample: Sample, *, auto: bool, sensor_fault: str | None) -> None:
-        """Raises Trip."""
+    def check(
+        self, sample: Sample, *, auto: bool, sensor_fault: str | None, late: bool = False
+    ) -> None:
+        """Raises Trip. A `late` sample follows some that were missed."""
         if sensor_fault:
             raise causes.broken_sensor(sensor_fault)
         past, model = self.past, self.model
+        if late and past.time and sample.time - past.time[-1] > self._delay:
+            # What the outputs and the temperature did meanwhile is not known.
+            past.unbroken_since, self._flat_out = sample.time, (0, 0.0)
         past.add(sample)
         self._check_limits(sample)
-        self._check_noise_goes_on()
+        self._stillness.watch(past, model, self.ambient, auto=auto)
         if len(past.time) < 3:
             return
         error = sample.setpoint - past.level[-1] if auto else math.nan
@@ -82,33 +87,21 @@ class Guard:
         return max(first.delay or 0.0 for first in self._first.values())
 
     def _check_limits(self, sample: Sample) -> None:
-        self.forecast = forecast(self.past, self.model, self._delay)
+        past = self.past
+        expected, self.forecast = self.forecast, forecast(past, self.model, self._delay)
         heading_out = False
         for sign, bound in self._bounds.items():
             if sign * (sample.temperature - bound) >= 0:
-                raise causes.limit(sign, bound, sample.temperature, passed=True)
-            if sign * (self.forecast - bound) >= 0 and sign * (sample.heat - sample.cool) > 0:
+                # One reading far from all the others is a spike, unless the next agrees.
+                lone = sign * (bound - expected) > _SPIKE and sign * (bound - past.reading[-2]) > 0
+                if not lone:
+                    raise causes.limit(sign, bound, sample.temperature, passed=True)
+            elif sign * (self.forecast - bound) >= 0 and sign * (sample.heat - sample.cool) > 0:
                 heading_out = True
                 # The experiment has had one sample in which to back off by itself.
                 if self._heading_out:
                     raise causes.limit(sign, bound, sample.temperature, passed=False)
         self._heading_out = heading_out
-
-    def _check_noise_goes_on(self) -> None:
-        """A reading that flickered at nearly every sample cannot repeat itself for long."""
-        past = self.past
-        if past.unchanged == 0:
-            self._still_allowed = math.inf
-        elif past.unchanged == 2 and len(past.reading) > _NOISY_WINDOW + 2:
-            changes = [b - a for a, b in pairwise(past.reading[-_NOISY_WINDOW - 3 : -2])]
-            repeats = sum(abs(change) < 1e-9 for change in changes)
-            reversals = sum(a * b < 0 for a, b in pairwise(changes))
-            lately = sum(a * b < 0 for a, b in pairwise(changes[-12:]))
-            if repeats <= 0.3 * _NOISY_WINDOW and reversals >= 0.35 * _NOISY_WINDOW and lately >= 3:
-                chance_of_repeat = (repeats + 12) / (_NOISY_WINDOW + 12)
-                self._still_allowed = math.log(1e-12) / math.log(chance_of_repeat)
-        elif past.unchanged > self._still_allowed:
-            raise causes.frozen(past.reading[-1])
 
     def _check_reach(self, sample: Sample, model: Model, error: float) -> None:
         """Trips when full output has gone on for long, and the rig is levelling off short."""

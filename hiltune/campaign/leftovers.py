@@ -1,0 +1,106 @@
+"""Finds what a dead hiltune left in a controller, so that it is never taken for the original."""
+
+import shlex
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from hiltune.campaign import lock
+from hiltune.campaign.hold import Hold, State
+from hiltune.campaign.line import Line, name_of
+from hiltune.campaign.owner import Owner
+from hiltune.errors import BadInput, HiltuneError
+from hiltune.history.store import Record, Store
+from hiltune.rig.file import Rig
+
+_DIED = {
+    "status": "interrupted",
+    "reason": "hiltune died in mid-campaign: it was killed, or the computer lost power.",
+}
+
+
+def clear_up(rig: Rig, line: Line, store: Store, stop: threading.Event | None = None) -> None:
+    close_the_books(store, line.name)
+    hold = Hold.last(store, line.name)
+    if not (hold and hold.unfinished):
+        hold, _ = left_elsewhere(rig, store, lambda: line) or (None, None)
+    if hold:
+        Owner(rig, line, store, hold, stop).put_back()
+
+
+def note_ending(store: Store, hold: Hold, columns: Record) -> None:
+    """Keeps an ending that the history could not take, for `close_the_books`."""
+    if hold.campaign_id is None:
+        return
+    about = {"history": store.name, "campaign": hold.campaign_id, "hold": hold.id}
+    lock.leave_note(hold.controller, "ending", about | {"state": hold.state, "columns": columns})
+
+
+def close_the_books(store: Store, controller: str) -> None:
+    """The caller holds the controller's lock, so a campaign still "running" on it is over."""
+    note = lock.read_note(controller, "ending")
+    noted = note.get("campaign") if note.get("history") == store.name else None
+    for campaign in store.campaigns(controller=controller, status="running"):
+        ending: Record = note["columns"] if campaign["id"] == noted else _DIED
+        if campaign["id"] == noted and note["hold"]:
+            store.update_hold(note["hold"], state=State(note["state"]).value)
+        ended = campaign["rig_seconds"] or 0.0
+        for run in store.runs(campaign["id"]):
+            if run["status"] == "running":
+                samples = store.samples(run["id"])
+                ended = max(ended, samples[-1][0] if samples else run["started"])
+                store.update_run(run["id"], status="void", reason=ending["reason"], ended=ended)
+            else:
+                ended = max(ended, run["ended"] or 0.0)
+        store.update_campaign(campaign["id"], **({"rig_seconds": ended} | ending))
+    if noted:
+        lock.leave_note(controller, "ending", None)
+
+
+def left_elsewhere(rig: Rig, store: Store, connect: Callable[[], Line]) -> tuple[Hold, Line] | None:
+    """A hold that was recorded while this controller had another name or address.
+
+    Raises BadInput if the hold is in another history.
+    """
+    name = name_of(rig)
+    note = lock.read_note(name, "holder")
+    if note.get("history", store.name) != store.name:
+        _refuse_if_held(rig, note["history"], note["controller"], connect)
+        note = {}
+    latest = [campaign["controller"] for campaign in store.campaigns(rig=rig.name, limit=1)]
+    for former in filter(None, (note.get("controller"), *latest)):
+        hold = Hold.last(store, former) if former != name else None
+        if not hold or not hold.unfinished:
+            continue
+        line = connect()
+        if former == note.get("controller") or _has_moved_here(hold, line, store):
+            close_the_books(store, former)
+            return hold, line
+    return None
+
+
+def _has_moved_here(hold: Hold, line: Line, store: Store) -> bool:
+    """Only if every value agrees: two rigs may share a name, and one may be someone else's."""
+    if lock.is_driven(hold.controller) or store.is_claimed(hold.controller):
+        return False
+    now, outputs = line.persist(line.controller.read).raw, line.controller.output_points
+    return hold.left_in(now) and all(
+        hold.is_ours(point, now) if point in hold.written else now.get(point) == original
+        for point, original in hold.original.items()
+        if point not in outputs
+    )
+
+
+def _refuse_if_held(rig: Rig, history: str, controller: str, connect: Callable[[], Line]) -> None:
+    hold = None
+    with suppress(HiltuneError), Store.open(history, create=False) as other:
+        hold = Hold.last(other, controller)
+    if not hold or not hold.unfinished:
+        return
+    line = connect()
+    if hold.left_in(line.persist(line.controller.read).raw):
+        command = shlex.join(["hiltune", "restore", str(rig.path), "--db", history])
+        raise BadInput(
+            "The controller still holds values left by a campaign that died, recorded in "
+            f"{history}. First run `{command}`."
+        )
