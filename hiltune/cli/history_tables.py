@@ -15,38 +15,38 @@ from hiltune.report import words
 
 
 def print_list(console: Console, campaigns: Sequence[Record]) -> None:
-    _print_grid(console, words.campaigns_grid(campaigns))
+    print_grid(console, words.campaigns_grid(campaigns))
 
 
 def print_comparison(console: Console, campaigns: Sequence[Record]) -> None:
-    _print_grid(console, words.comparison(list(map(with_costs, campaigns))))
+    print_grid(console, words.comparison(list(map(with_costs, campaigns))))
     if not words.same_test(campaigns):
         console.print("These campaigns used different step tests, so their FR cannot be compared.")
 
 
 def print_one(console: Console, campaign: Record) -> None:
     console.print(
-        _inert(
+        inert(
             f"Campaign {campaign['id']} on {campaign['rig']}: {words.method_of(campaign)}, "
             f"started {local(campaign['started_at'])}, "
             f"{words.duration(campaign['rig_seconds'])} of rig time"
         ),
         style="bold",
     )
-    for line in _about(campaign):
-        console.print(_inert(line))
+    for line in about(campaign):
+        console.print(inert(line))
     if campaign["runs"]:
         console.print()
-        _print_grid(console, words.runs_grid(campaign))
+        print_grid(console, words.runs_grid(campaign))
     if costs := words.costs_grid(with_costs(campaign)):
         console.print("\nRunning cost: the mean outputs that held the temperature")
-        _print_grid(console, costs)
+        print_grid(console, costs)
     if best := campaign["best"]:
         title = "Best so far" if campaign["status"] == "running" else "Recommended"
         console.print(f"\n{title} (*): run {best['number']}, FR {best['fr']:.1f}")
 
 
-def _about(campaign: Record) -> list[str]:
+def about(campaign: Record) -> list[str]:
     lines = [": ".join(filter(None, (campaign["status"].capitalize(), campaign["reason"])))]
     if campaign["note"]:
         lines.append(f"Note: {campaign['note']}")
@@ -61,6 +61,8 @@ def _about(campaign: Record) -> list[str]:
         from hiltune.twin.model import Twin
 
         lines.append(f"Twin: {Twin.from_dict(campaign['twin']['best'])}")
+    if campaign.get("retune"):
+        lines.append(campaign["retune"]["summary"])
     if campaign.get("max_error") is not None:
         lines.append(
             f"Against the wanted curve: largest error {campaign['max_error']:.3f} °C, "
@@ -69,7 +71,7 @@ def _about(campaign: Record) -> list[str]:
     return lines + [f"Warning: {warning}" for warning in campaign.get("warnings", [])]
 
 
-def _print_grid(console: Console, grid: words.Grid) -> None:
+def print_grid(console: Console, grid: words.Grid) -> None:
     rows = [list(row) for row in grid.rows]
     if grid.marked is not None:
         rows[grid.marked][0] = f"* {rows[grid.marked][0]}"
@@ -77,10 +79,10 @@ def _print_grid(console: Console, grid: words.Grid) -> None:
     for name in grid.head:
         table.add_column(name, justify="left" if name in grid.prose else "right", overflow="fold")
     for index, row in enumerate(rows):
-        table.add_row(*map(_inert, row), style="bold" if index == grid.marked else None)
+        table.add_row(*map(inert, row), style="bold" if index == grid.marked else None)
     console.print(table)
 
 
-def _inert(text: str) -> Text:
+def inert(text: str) -> Text:
     """Names and notes must not be able to steer the terminal."""
     return Text(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text))

@@ -39,8 +39,10 @@ def render(store: Store, campaign_id: int) -> str:
 
 def _facts(campaign: Record) -> dict[str, str]:
     ended = campaign["ended_at"]
+    # An option may have overridden the rig file's.
+    budget = words.dig(campaign, "procedure", "search", "max_runs")
     return {
-        "Method": words.method_of(campaign),
+        "Method": words.method_of(campaign) + (f", max_runs {budget}" if budget else ""),
         "Started": local(campaign["started_at"], zone=True),
         "Ended": local(ended, zone=True) if ended else words.NOTHING,
         "Rig time": words.duration(campaign["rig_seconds"]),
@@ -67,8 +69,6 @@ def _programme(store: Store, campaign: Record) -> Section | None:
 
 
 def _whole(store: Store, campaign: Record) -> Section | None:
-    if campaign["kind"] == "tune" and campaign["twin"]:
-        return None  # it is drawn with the twin
     trace = campaign_trace(store, store.runs(campaign["id"]))
     return Section("The whole record", figure=figures.record(trace)) if len(trace) > 1 else None
 

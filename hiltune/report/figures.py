@@ -56,7 +56,7 @@ def _time_unit(seconds: float) -> tuple[str, float]:
 
 def _outputs(axes: Axes, time: Array, trace: Trace) -> None:
     for name, values, colour in (("Heating", trace.heat, HOT), ("Cooling", trace.cool, COLD)):
-        axes.plot(time, values, color=colour, lw=0.9, drawstyle="steps-post", label=name)
+        axes.plot(time, values, color=colour, lw=0.9, label=name)
     axes.set_ylabel("%")
 
 

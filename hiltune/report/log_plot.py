@@ -110,10 +110,10 @@ def _responses(top: Axes, bottom: Axes, advice: "Advice") -> None:
     unit, seconds = _unit_for(length)
     top.axhspan(test.target - test.band, test.target + test.band, color="#dfe5ea", lw=0)
     for proposal, colour in zip(advice.proposals, _RULE_COLOURS, strict=True):
-        trace, margins = proposal.trace, proposal.margins
+        trace, ms = proposal.trace, proposal.ms
         shown = trace.time <= length
         time, width = trace.time[shown] / seconds, 2.2 if colour == _FIT else 1.2
-        label = f"{proposal.rule}, " + (f"Ms {margins.ms:.2f}" if margins.stable else "unstable")
+        label = f"{proposal.rule}, " + (f"Ms {ms:.2f}" if np.isfinite(ms) else "unstable")
         top.plot(time, trace.temperature[shown], color=colour, lw=width, label=label)
         bottom.plot(time, (trace.heat - trace.cool)[shown], color=colour, lw=0.7 * width)
     top.set_title(

@@ -16,6 +16,7 @@ from hiltune.twin.model import Twin
 
 _CHANNELS = {"hot": "Heating", "cold": "Cooling"}
 _READINGS = {"fit": "Least squares", "broida": "Broida"}
+_PULSES = ("pulses", "done")
 _NUMBERS: words.Cells = {
     "Channel": lambda row: _CHANNELS[row["name"]],
     "Reading": lambda row: row.get("reading", ""),
@@ -60,12 +61,15 @@ def twin(store: Store, campaign: Record) -> Section | None:
         return None
     best = Twin.from_dict(campaign["twin"]["best"])
     text = [
-        f"The twin is a model fitted to the whole record. This one is {best}, and rests at "
-        f"{best.ambient:.1f} °C. The dashed line is its answer to the logged outputs alone, "
-        "with no correction from the readings."
+        f"The twin is a model fitted to what the campaign logged. This one is {best}, and rests "
+        f"at {best.ambient:.1f} °C.",
+        *filter(None, [words.dig(campaign, "retune", "summary")]),
     ]
-    trace = campaign_trace(store, store.runs(campaign["id"]))
-    figure = figures.record(trace, _replayed(best, trace)) if len(trace) > 1 else None
+    figure = None
+    pulses = [r for r in store.runs(campaign["id"]) if (r["kind"], r["status"]) == _PULSES]
+    if len(trace := campaign_trace(store, pulses[-1:])) > 1:
+        figure = figures.record(trace, replayed(best, trace))
+        text.append("The dashed line is its answer to the outputs that identified the rig.")
     channels = (campaign["model"] or {}).items()
     rows = [{"name": name, **channel} for name, channel in channels if channel]
     parts = {
@@ -82,20 +86,27 @@ def twin(store: Store, campaign: Record) -> Section | None:
     return Section("Identification: the twin", text, figure, tables)
 
 
-def _replayed(twin: Twin, trace: Trace) -> figures.Curve:
+def replayed(twin: Twin, trace: Trace) -> figures.Curve:
+    """The twin under outputs set by hand. Only the rig's hidden state at the start is fitted."""
+    from scipy.optimize import least_squares
+
     from hiltune.twin.plant import plant_of
     from hiltune.twin.predict import time_step
-    from hiltune.twin.record import stretches
+    from hiltune.twin.record import Stretch, stretches
     from hiltune.twin.replay import Onset, replay
 
     plant = plant_of(twin, time_step(twin))
+
+    def errors(onset: Array, stretch: Stretch) -> Array:
+        return replay(plant, stretch, Onset(*map(float, onset)), 0.0, 0.0) - stretch.reading
+
     time, readings = [np.empty(0)], [np.empty(0)]
-    for whole in stretches([trace]):
+    for whole in stretches([replace(trace, setpoint=np.full(len(trace), np.nan))]):
         stretch = whole.binned((trace.time[-1] - trace.time[0]) / 1500)
-        onset = Onset(float(stretch.reading[0]), 0.0, 0.0, 0.0)
+        found = least_squares(errors, [stretch.reading[0], 1.0, 0.0, 0.0], args=(stretch,))
         # A row of NaN breaks the line at a gap in the record.
         time.append(np.append(stretch.read_at, np.nan))
-        readings.append(np.append(replay(plant, stretch, onset, 0.0, 0.0), np.nan))
+        readings.append(np.append(stretch.reading + found.fun, np.nan))
     return np.concatenate(time), np.concatenate(readings)
 
 

@@ -32,9 +32,11 @@ class Start(_Request):
     rig: str = Field(description="The name of a rig given at start-up.")
     kind: Literal["tune", "programme"] = "tune"
     method: MethodName | None = None
-    max_runs: int | None = Field(None, ge=1, le=100_000, strict=True)
-    plan: bool = Field(False, description="Shape a programme's set point from the rig's twin.")
-    note: str | None = Field(None, max_length=1000, pattern=r"^[^\x00]*$")
+    max_runs: int | None = Field(default=None, ge=1, le=100_000, strict=True)
+    plan: bool = Field(
+        default=False, description="Shape a programme's set point from the rig's twin."
+    )
+    note: str | None = Field(default=None, max_length=1000, pattern=r"^[^\x00]*$")
 
     @model_validator(mode="after")
     def _suits_the_kind(self) -> Self:
@@ -46,7 +48,9 @@ class Start(_Request):
 
 
 class Restore(_Request):
-    after_trip: bool = Field(False, description="The rig is mended: leave the safe state too.")
+    after_trip: bool = Field(
+        default=False, description="The rig is mended: leave the safe state too."
+    )
 
 
 class Change(_Request):

@@ -148,12 +148,12 @@ function resultOf(campaign) {
   return [`${title}, FR ${fixed(best.fr, 1)}${against}`, facts];
 }
 
-function modelOf({ model, twin, programme, warnings }) {
+function modelOf({ model, twin, retune, programme, warnings }) {
   if (programme) return programme.outlook.filter((line) => !warnings?.includes(line)).join("\n");
   const channel = (name, found) =>
     found && `${name}: ${brief(found.gain)} °C per %, time constant ${duration(found.time_constant)}, dead time ${duration(found.dead_time)}.`;
   const fitted = twin && `Twin: ${twin.best.structure}, resting at ${fixed(twin.best.ambient, 1, "°C")}.`;
-  return [channel("Heating", model?.hot), channel("Cooling", model?.cold), fitted].filter(Boolean).join("\n");
+  return [channel("Heating", model?.hot), channel("Cooling", model?.cold), fitted, retune?.summary].filter(Boolean).join("\n");
 }
 
 function showResult(campaign) {

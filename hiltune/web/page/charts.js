@@ -33,7 +33,7 @@ export function drawLive(samples, wanted, view) {
   const scaled = (times) => times.map((seconds) => seconds / unit.seconds);
   const time = scaled(samples.time);
   const output = (name, values, color) =>
-    line(name, time, [...values], { color, width: 1, shape: "hv" }, { yaxis: "y2", fill: "tozeroy", fillcolor: `${color}22` });
+    line(name, time, [...values], { color, width: 1 }, { yaxis: "y2", fill: "tozeroy", fillcolor: `${color}22` });
   const traces = [
     line("Set point", time, [...samples.setpoint], { color: QUIET, width: 1.2, shape: "hv" }, { legendrank: 2 }),
     line("Temperature", time, [...samples.temperature], { color: INK }, { legendrank: 1 }),

@@ -1,0 +1,119 @@
+"""The page in Chromium, used as a person would."""
+
+import re
+import shutil
+
+import pytest
+
+from hiltune.device.clock import SteppedClock
+from plant_sim.faults import Fault
+from tests.web.lab import panel, until
+
+playwright = pytest.importorskip("playwright.sync_api")
+expect = playwright.expect
+expect.set_options(timeout=90_000)
+
+MARKUP = "<img src=x onerror=alert(1)> & co"
+
+
+@pytest.fixture(scope="module")
+def browser(require):
+    path = require(shutil.which("chromium"), "Chromium")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser, lab):
+    """It may ask nothing of any other host, and raise no error."""
+    faults = []
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.set_default_timeout(90_000)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda r: lab.url in r.url or faults.append(r.url))
+        yield page
+    assert not faults
+
+
+def click(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def drawn(page, chart):
+    """How many points each curve has."""
+    script = "node => Object.fromEntries((node.data ?? []).map(t => [t.name, t.x.length]))"
+    return page.locator(f"#{chart}").evaluate(script)
+
+
+def test_start_watch_stop_and_apply(lab, page, monkeypatch):
+    simulator = lab.rig(MARKUP, stepped=True)
+    before, api = panel(simulator), lab.serve()
+    station, step, hurry = lab.daemon.station(MARKUP), SteppedClock.wait_until, []
+
+    def paced(clock, moment, wake):
+        """Slow while the test watches, and again once it has runs to look at."""
+        if not hurry or (station.job.progress.run or 0) > 2:
+            wake.wait(0.3)
+        step(clock, moment, wake)
+
+    monkeypatch.setattr(SteppedClock, "wait_until", paced)
+    page.goto(lab.url)
+    expect(page.locator("#rig-name")).to_have_text(MARKUP)
+    click(page, "Tune…")
+    page.get_by_label("Runs, at most").fill("30")
+    page.locator("#tune-dialog").get_by_label("Note").fill(MARKUP)
+    click(page, "Start")
+    first = until(lambda: drawn(page, "live").get("Temperature"))
+    until(lambda: drawn(page, "live")["Temperature"] > first)
+    expect(page.locator("#note")).to_have_text(MARKUP)
+    hurry.append(True)
+    expect(page.get_by_label("Run 3")).to_be_visible()
+
+    click(page, "Stop")
+    expect(page.locator("#reason")).to_contain_text("Stopped")
+    assert panel(simulator) == before
+    best = api.read("/campaigns/1")["best"]
+    page.get_by_label(f"Run {3 - best['number']}").check()
+    until(lambda: {"Run 0", "Run 1", "Run 2"} <= set(drawn(page, "overlay")))
+    assert drawn(page, "progress")["Measured"] >= 3
+
+    click(page, "Apply…")
+    old_and_new = re.compile(rf"Integral, s\s*150\s*{best['settings']['ti']:g}")
+    expect(page.locator("#change")).to_contain_text(old_and_new)
+    click(page, "Cancel")
+    click(page, "Apply…")
+    expect(page.locator("#change")).to_be_visible()
+    assert panel(simulator) == before
+    click(page, "Write settings")
+    expect(page.locator("#outcome")).to_contain_text("written")
+    assert panel(simulator) == pytest.approx(before | best["settings"])
+    assert page.locator("img[src=x]").count() == 0
+
+
+def test_on_a_phone_with_a_token_a_fault_shows_its_cure(lab, page):
+    simulator = lab.rig()
+    before = panel(simulator)
+    lab.serve(token="s3cret")
+    page.set_viewport_size({"width": 360, "height": 640})
+    page.goto(lab.url)
+    page.get_by_label("HILTUNE_TOKEN").fill("s3cret")
+    click(page, "Open")
+    click(page, "Tune…")
+    click(page, "Start")
+    until(lambda: drawn(page, "live").get("Temperature"))
+    page.evaluate("scrollTo(0, document.body.scrollHeight)")
+    expect(page.get_by_role("button", name="Stop")).to_be_in_viewport(ratio=1)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    simulator.inject(Fault(kind="broken-sensor", duration=600))
+    expect(page.locator("#problem")).to_contain_text(re.compile("sensor.*safe state", re.DOTALL))
+    with page.expect_download() as download:
+        click(page, "Samples CSV")
+    assert download.value.path().read_text().startswith("run_id,")
+    simulator.advance(600)
+    click(page, "Restore…")
+    page.get_by_label("The fault is mended").check()
+    click(page, "Restore")
+    expect(page.locator("#rig-state")).to_have_text("idle")
+    assert panel(simulator) == before
