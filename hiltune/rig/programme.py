@@ -50,6 +50,7 @@ class ProgrammeTable(Table):
     at_end: Ending = "hold"
     on_interruption: Ending = "hold"
     write_budget: Whole = Field(1000, ge=1)
+    setpoint_step: Positive | None = None
     max_cooling_per_hour: Positive | None = None
 
     @model_validator(mode="after")

@@ -74,8 +74,8 @@ def run_costs(campaign: Mapping[str, Any]) -> dict[int, RunningCost]:
     for run in campaign.get("runs") or ():
         for leg in run.get("legs") or ():
             if leg.get("settled") and None not in (leg.get("heat"), leg.get("cool")):
-                held = leg["heat"], leg["cool"], leg["target"]
-                costs[run["id"]] = running_cost(*held, twin, **ratings)
+                heat, cool, target = leg["heat"], leg["cool"], leg["target"]
+                costs[run["id"]] = running_cost(heat, cool, target, twin, **ratings)
                 break
     return costs
 

@@ -22,7 +22,7 @@ _FEWEST_STEPS = 240
 _MOST_ITERATIONS = 200
 # Makes the two-stage Rosenbrock method L-stable, so that lags shorter than a step do no harm.
 _GAMMA = 1 - 1 / math.sqrt(2)
-_FINITE_DIFFERENCES = {
+_FINITE_DIFFERENCES: dict[str, Any] = {
     "enable_fd": True,
     "fd_method": "central",
     "enable_forward": False,
@@ -83,7 +83,11 @@ def solve(problem: Problem, *, exact_derivatives: bool = True) -> Solution:
             "sb": "yes",
             "max_iter": _MOST_ITERATIONS,
             "tol": 1e-6,
-            "acceptable_tol": 1e-3,
+            # Near a sharp corner the gradient may never vanish. A feasible point at which the
+            # cost has stopped changing will do.
+            "acceptable_tol": 1.0,
+            "acceptable_obj_change_tol": 1e-5,
+            "acceptable_compl_inf_tol": 1e-5,
             "acceptable_constr_viol_tol": 1e-4,
             "acceptable_iter": 5,
             "mu_strategy": "adaptive",
@@ -141,7 +145,7 @@ def _simulator(problem: Problem, time: Array, exact_derivatives: bool) -> Symbol
     results = [states[:, -1], outputs]
     if not exact_derivatives:
         opaque = ca.Function("opaque", [control], results, _FINITE_DIFFERENCES)
-        return ca.Function("simulate", [control], opaque(control), {"enable_reverse": False})
+        return ca.Function("simulate", [control], opaque.call([control]), {"enable_reverse": False})
     return ca.Function("simulate", [control], results)
 
 

@@ -1,0 +1,47 @@
+"""What a programme leaves the controller doing, at its end or after an interruption."""
+
+from hiltune.campaign.session import Campaign
+from hiltune.rig.programme import Ending
+
+
+def keep_for_now(campaign: Campaign, ending: Ending) -> None:
+    """After a crash nothing can be written, so all that can be chosen is what is put back."""
+    controller = campaign.bench.controller
+    holding = (*controller.setpoint_points, *controller.mode_points)
+    campaign.bench.owner.keep(() if ending == "restore" else holding)
+
+
+def leave(campaign: Campaign, ending: Ending, temperature: float, output: float | None) -> str:
+    """Writes what is to stay, even after a request to stop, and says what that is.
+
+    `output` is the one that holds `temperature`, if the set point has been leading. The integral
+    then still holds the output of the slope, and would carry the rig on for degrees. A pass
+    through manual mode resets it.
+    """
+    bench = campaign.bench
+    controller, owner = bench.controller, bench.owner
+    owner.verify(owner.read())
+    if ending == "restore":
+        owner.keep(())
+        return "The controller is back as it was found."
+    if ending == "off":
+        _manual(campaign, 0.0)
+        owner.keep((*controller.mode_points, *controller.output_points))
+        return "The controller is in manual mode with its output off."
+    # Not the volatile set point, which a power cut would lose.
+    setpoint = controller.encode_setpoint(temperature)
+    if output is not None:
+        _manual(campaign, output)
+    owner.write(setpoint)
+    owner.write(controller.encode_mode("auto"))
+    keep_for_now(campaign, "hold")
+    return f"The controller is holding {controller.decode_setpoint(setpoint):.2f} °C."
+
+
+def _manual(campaign: Campaign, output: float) -> None:
+    controller, owner = campaign.bench.controller, campaign.bench.owner
+    values = controller.encode_output(output)
+    # A change of mode that is cut off half way must be undone, not kept.
+    owner.keep(point for point in owner.hold.keep if point not in controller.mode_points)
+    owner.write(controller.encode_mode("manual"))
+    owner.write(values)

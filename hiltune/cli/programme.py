@@ -1,0 +1,52 @@
+"""`hiltune programme`."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hiltune.campaign.signals import stop_on_signals
+from hiltune.cli.common import DatabaseOption, JsonOption, RigArgument, console, print_json
+from hiltune.cli.tune import finish, follow
+
+if TYPE_CHECKING:
+    from hiltune.campaign.programme import Prepared
+
+
+def programme(
+    rig_file: RigArgument,
+    plan: Annotated[
+        bool, typer.Option("--plan", help="Let the set point lead, by the rig's model.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would happen, and write nothing.")
+    ] = False,
+    database: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the rig file's temperature programme, and report how closely the rig followed."""
+    from hiltune.rig.file import load_rig
+
+    rig = load_rig(rig_file).with_history(database)
+    if dry_run:
+        from hiltune.campaign.programme import preview
+
+        _announce(prepared := preview(rig, planned=plan), as_json)
+        if as_json:
+            print_json({"programme": prepared.as_dict(), "warnings": prepared.warnings})
+        return
+    with stop_on_signals() as stop:
+        from hiltune.campaign.programme import run_programme
+
+        # Beside the progress line, which is on standard error too.
+        ready = partial(_announce, stderr=True)
+        run = partial(run_programme, rig, planned=plan, stop=stop, on_ready=ready)
+        finish(follow(run, as_json), None, as_json)
+
+
+def _announce(prepared: "Prepared", stderr: bool) -> None:
+    from hiltune.cli.history_tables import inert
+
+    warnings = (f"Warning: {warning}" for warning in prepared.warnings)
+    for sentence in (*prepared.outlook, *warnings):
+        console(stderr=stderr).print(inert(sentence), soft_wrap=True)

@@ -1,0 +1,52 @@
+"""A temperature against time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hiltune.analysis.model import Array
+
+# Straight lines between this many points miss a cubic by under a millionth of its height.
+_CUBIC_POINTS = 1001
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Straight between its points and level beyond its ends. Times rise strictly."""
+
+    time: Array
+    temperature: Array
+
+    @classmethod
+    def cubic(cls, start: float, end: float, duration: float) -> "Curve":
+        share = np.linspace(0, 1, _CUBIC_POINTS)
+        return cls(duration * share, start + (end - start) * share**3)
+
+    @property
+    def start(self) -> float:
+        return float(self.temperature[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.temperature[-1])
+
+    @property
+    def end_time(self) -> float:
+        return float(self.time[-1])
+
+    @property
+    def slopes(self) -> Array:
+        """Of each straight piece, in °C per second."""
+        return np.diff(self.temperature) / np.diff(self.time)
+
+    def at(self, time: Array) -> Array:
+        return np.interp(time, self.time, self.temperature)
+
+    def slope_at(self, time: Array, window: float) -> Array:
+        """The mean slope over a window about each time."""
+        return (self.at(time + window / 2) - self.at(time - window / 2)) / window
+
+    def outline(self, most: int) -> dict[str, list[float]]:
+        """At most so many points, for drawing."""
+        time = self.time if len(self.time) <= most else np.linspace(0, self.end_time, most)
+        return {"time": time.round(3).tolist(), "temperature": self.at(time).round(3).tolist()}
