@@ -48,5 +48,13 @@ def _abrupt(values: Array, distance: Array, limit: float) -> Mask:
     starts, ends = edges[::2], edges[1::2]
     jumps = np.concatenate(([np.inf], np.abs(np.diff(values)), [np.inf]))
     sizes = np.add.reduceat(distance * far, starts) / (ends - starts)
-    far[far] = np.repeat(np.minimum(jumps[starts], jumps[ends]) > 0.4 * sizes, ends - starts)
+    jump = np.minimum(jumps[starts], jumps[ends])
+    # At an end of the record there is only one jump to go by, so it must also stand out.
+    pace = median_filter(jumps[1:-1], 9, mode="mirror")
+    least = 0.4 * sizes
+    if starts[0] == 0:
+        least[0] = max(least[0], 3 * pace[min(ends[0], len(pace)) - 1])
+    if ends[-1] == len(values):
+        least[-1] = max(least[-1], 3 * pace[max(starts[-1] - 1, 0)])
+    far[far] = np.repeat(jump > least, ends - starts)
     return far

@@ -52,7 +52,7 @@ def _proposal(advice: "Advice", proposal: "Proposal") -> Json:
         "fr": proposal.fr,
         "overshoot": proposal.overshoot,
         "settling_time": proposal.settling_time,
-        **asdict(proposal.margins),
+        "ms": proposal.ms,
     }
 
 

@@ -74,7 +74,7 @@ def _print_advice(console: Console, advice: "Advice") -> None:
     columns = [_cells(advice, proposal) for proposal in advice.proposals]
     rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
     _print_table(console, ["", *(proposal.rule for proposal in advice.proposals)], rows)
-    if fragile := [each.rule for each in advice.proposals if each.margins.ms > _ROBUST_MS + 0.05]:
+    if fragile := [each.rule for each in advice.proposals if each.ms > _ROBUST_MS + 0.05]:
         console.print(
             f"Ms above {_ROBUST_MS:g} leaves little margin for error: {', '.join(fragile)}."
         )
@@ -82,7 +82,7 @@ def _print_advice(console: Console, advice: "Advice") -> None:
 
 
 def _cells(advice: "Advice", proposal: "Proposal") -> dict[str, str]:
-    settings, margins = proposal.settings, proposal.margins
+    settings = proposal.settings
     values = {f"xp_{side[0]}, % of span": band for side, band in advice.bands(settings).items()}
     values |= {"ti, s": settings.ti, "td, s": settings.td}
     for side, gains in advice.gains(settings).items():
@@ -96,7 +96,7 @@ def _cells(advice: "Advice", proposal: "Proposal") -> dict[str, str]:
         "settling time": spoken(settling)
         if settling
         else f"over {spoken(advice.test.max_duration)}",
-        "Ms": f"{margins.ms:.2f}" if margins.stable else "unstable",
+        "Ms": f"{proposal.ms:.2f}" if math.isfinite(proposal.ms) else "unstable",
     }
 
 

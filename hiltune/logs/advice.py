@@ -7,11 +7,11 @@ import numpy as np
 
 from hiltune.analysis import rules
 from hiltune.analysis.criterion import StepTest
-from hiltune.analysis.margins import Margins, loop_margins
 from hiltune.analysis.model import Channel, Model, Trace
 from hiltune.logs.identify import Identified
 from hiltune.settings import PAPER_SPACE, Axis, Settings, Space
 from hiltune.twin.model import Twin
+from hiltune.twin.objective import UNSTABLE, Objective
 from hiltune.twin.optimise import Caps, optimise
 from hiltune.twin.predict import predict_run
 
@@ -33,7 +33,7 @@ class Proposal:
     fr: float
     overshoot: float  # °C, of the worse leg
     settling_time: float | None  # of the slower leg; None if it does not settle
-    margins: Margins  # of the zone with the highest Ms
+    ms: float  # of the worse side; infinite if the loop is unstable
     trace: Trace  # of the first leg
 
 
@@ -73,8 +73,7 @@ def advise(found: Identified, *, span: float, max_sensitivity: float) -> Advice:
     best = optimise([twin], space, test, span, caps, hints=list(proposed.values())).settings
     proposed[BEST] = best if model.cold else replace(best, xp_c=best.xp_h)
     proposals = [
-        _judged(rule, settings, model, twin, test, span, mirror)
-        for rule, settings in proposed.items()
+        _judged(rule, settings, twin, test, span, mirror) for rule, settings in proposed.items()
     ]
     if (band := max(proposed[BEST].as_tuple()[:2])) > PAPER_SPACE.axis("xp_h").high:
         notes.append(f"A band of {band:g} % is wider than many controllers take; check --span.")
@@ -133,15 +132,15 @@ def _rounded(settings: Settings) -> Settings:
 def _judged(
     rule: str,
     settings: Settings,
-    model: Model,
     twin: Twin,
     test: StepTest,
     span: float,
     mirror: float,
 ) -> Proposal:
     run = predict_run(twin, settings, test, span)
-    margins = max(loop_margins(model, settings, span).values(), key=lambda zone: zone.ms)
-    settles = margins.stable and all(leg.settled for leg in run.scores)
+    ms = Objective([twin], test, span).sensitivity(settings)
+    stable = ms < UNSTABLE - 1
+    settles = stable and all(leg.settled for leg in run.scores)
     trace = run.traces[0]
     if mirror < 0:
         trace = Trace(trace.time, -trace.temperature, -trace.setpoint, trace.cool, trace.heat)
@@ -151,6 +150,6 @@ def _judged(
         fr=run.fr,
         overshoot=max(leg.overshoot for leg in run.scores),
         settling_time=max(leg.settling_time for leg in run.scores) if settles else None,
-        margins=margins,
+        ms=ms if stable else math.inf,
         trace=trace,
     )

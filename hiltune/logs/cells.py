@@ -21,13 +21,13 @@ CLOCK = re.compile(r"(?<!\d)(\d{1,3}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d{1,9}))?")
 COMPACT_STAMP = re.compile(
     r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)(\.\d+)?Z?"
 )
-_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
+MONTH = r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
 _DATE = re.compile(
-    rf"\d{{1,4}}([-/.]) ?\d\d?\1 ?\d{{1,4}}|\d[a-z]{{0,2}}[-/. ]*{_MONTH}|\b{_MONTH}[-/. ]+\d", re.I
+    rf"\d{{1,4}}([-/.]) ?\d\d?\1 ?\d{{1,4}}|\d[a-z]{{0,2}}[-/. ]*{MONTH}|\b{MONTH}[-/. ]+\d", re.I
 )
 # What may stand beside the digits of a stamp: weekdays, AM and PM, zones and counts of days.
 _STAMP_WORDS = re.compile(
-    rf"{_MONTH}|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|[ap]\.? ?m\b|(?-i:\b[A-Z]{{2,4}}T\b)|utc|gmt"
+    rf"{MONTH}|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|[ap]\.? ?m\b|(?-i:\b[A-Z]{{2,4}}T\b)|utc|gmt"
     r"|days?|(?<=\d)(?:st|nd|rd|th|[tzd])|\bat\b|[-+/.:,_\d\s\[\]]",
     re.I,
 )

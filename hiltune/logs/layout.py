@@ -9,6 +9,7 @@ from functools import lru_cache
 from hiltune.logs import cells
 from hiltune.logs.cells import Kind
 from hiltune.logs.header import find_header
+from hiltune.logs.names import is_known
 
 SPACES = " "
 COMMENT = re.compile(r"[ \t]*(#(?![A-Z/0]+[!?]|N/A)|//|%(?![,;\t]|$)|```)")
@@ -48,8 +49,8 @@ def find_layout(lines: list[str]) -> Layout:
         if not COMMENT.match(line)
     }
     kinds = _kinds([row for row in rows.values() if _filled(row)])
-    data = {number: row for number, row in rows.items() if _is_data(row, kinds)}
-    first_row = min(data, default=len(lines))
+    first_row = _first_row(rows, kinds, len(lines))
+    data = {at: row for at, row in rows.items() if at >= first_row and any(map(_is_value, row))}
     # A quoted name may run over two lines.
     above = re.sub(
         r'"[^"]{0,80}"', lambda name: name[0].replace("\n", " "), "\n".join(lines[:first_row])
@@ -112,6 +113,17 @@ def _kinds(rows: list[list[str]]) -> list[Kind]:
         del seen[Kind.EMPTY]
         kinds.append(seen.most_common(1)[0][0] if seen else Kind.EMPTY)
     return kinds
+
+
+def _first_row(rows: dict[int, list[str]], kinds: list[Kind], end: int) -> int:
+    first = next((at for at, row in rows.items() if _is_data(row, kinds)), end)
+    # A spoilt row at the top belongs to the table, where it is reported, and not to the titles.
+    for at, row in reversed([(at, row) for at, row in rows.items() if at < first and any(row)]):
+        named = any(len(cell) > 1 and is_known(cell) and not _is_value(cell) for cell in row)
+        if first == end or named or len(row) < len(kinds) or not any(map(_is_value, row)):
+            break
+        first = at
+    return first
 
 
 def _is_data(row: list[str], kinds: list[Kind]) -> bool:

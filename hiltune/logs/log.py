@@ -77,7 +77,7 @@ def read_log(
     else:
         times = read_times(columns["time"], partner, rows, options)
         choices = {"time": f"{columns['time']}, {times.reading}"}
-    order = in_order(times, rows.lines, table.source)
+    order = in_order(times, rows.lines, table.source, sampled=sampled)
     time = times.seconds[order]
     if len(time) < 2 or not 1e-6 < time[-1] - time[0] < _LONGEST:
         raise BadInput(

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hiltune.analysis.model import Array
 from hiltune.errors import BadInput
-from hiltune.logs.cells import CLOCK, COMPACT_STAMP, shown
+from hiltune.logs.cells import CLOCK, COMPACT_STAMP, MONTH, shown
 from hiltune.logs.options import DATE_ORDERS
 
 DAY = 86400.0
@@ -128,13 +128,16 @@ def _midnight(text: str, order: str) -> float:
         return math.nan
 
 
+def _english(month: str) -> str:
+    return _GERMAN_MONTHS.get(month, month)
+
+
 def _date(text: str, order: str) -> datetime.date:
     numeric = _NUMERIC_DATE.search(text)
     if not numeric:
         if not re.search(r"[^\W\d]{3}", text):
             raise ValueError(text)
-        for german, english in _GERMAN_MONTHS.items():
-            text = re.sub(rf"{german}[a-z]*", english, text, flags=re.I)
+        text = re.sub(MONTH, lambda name: _english(name[0][:3].lower()), text, flags=re.I)
         text = re.sub(r"\b(?!OCT|SEPT|SAT)([A-Z]{2,4}T|UTC)\b", "", text)
         # A leap year, for dates that give none.
         default = datetime.datetime(2000, 1, 1)

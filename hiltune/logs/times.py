@@ -111,16 +111,17 @@ def _mend_summer_time(times: Times) -> None:
             times.notes.append("The clock changed for summer or winter time; that hour is undone.")
 
 
-def in_order(times: Times, lines: Index, source: str) -> Index:
+def in_order(times: Times, lines: Index, source: str, *, sampled: bool) -> Index:
     """The rows that have a time, earliest first."""
     order = np.flatnonzero(~np.isnan(times.seconds))
     steps = np.diff(times.seconds[order])
-    if (steps < 0).sum() > (steps > 0).sum():
+    if sampled and (steps < 0).sum() > (steps > 0).sum():
         times.notes.append("The newest row comes first, so the rows are read from the end.")
         order, steps = order[::-1], -steps[::-1]
     if (steps < 0).any():
         # Rows logged a moment out of turn are sorted. A long way back is another record.
-        far = np.flatnonzero(steps < -5 * np.median(np.abs(steps[steps != 0])))
+        moment = 5 * np.median(np.abs(steps[steps != 0])) if sampled else 0
+        far = np.flatnonzero(steps < -moment)
         if len(far):
             raise BadInput(
                 f"The time goes back by {spoken(-steps[far[0]])} at line "
