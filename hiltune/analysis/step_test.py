@@ -13,6 +13,7 @@ from hiltune.analysis.model import Array, Channel, Model, Trace
 # Broida's dead time is a small difference of large numbers; this near the fit's, it is sound.
 _AGREEMENT = 0.05
 _NO_MODEL = (Doubt.NO_RESPONSE, Doubt.WEAK_INPUT)
+_PLAIN_STEP = 15  # times the misfit
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,10 @@ def read_channel(rest: Trace, step: Trace, output: float, period: float) -> Step
     if channel.dead_time < period / 2:
         channel = replace(channel, dead_time=period / 2)
         note += " The dead time is floored at half a sample period."
-    problems = [text for doubt, text in fit.doubts.items() if doubt in _NO_MODEL]
+    # A room whose drift bends widens the fit's intervals, though the step is plain to see.
+    plain = np.ptp(fit.predicted - fit.drift * time) > _PLAIN_STEP * fit.rmse
+    doubts = {doubt: text for doubt, text in fit.doubts.items() if doubt in _NO_MODEL}
+    problems = [] if plain else list(doubts.values())
     if channel.gain <= 0:
         problems.append("The temperature went the wrong way.")
     return StepReading(
@@ -58,7 +62,7 @@ def read_channel(rest: Trace, step: Trace, output: float, period: float) -> Step
         note=note.strip() or "Broida's reading is used; the fit agrees with it.",
         ambient=float(fit.predicted[earlier.sum()]),
         drift=fit.drift,
-        warnings=fit.warnings,
+        warnings=[text for text in fit.warnings if text not in doubts.values()],
         problem=" ".join(problems) or None,
     )
 

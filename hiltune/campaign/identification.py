@@ -12,6 +12,7 @@ from hiltune.campaign.holding import Holder, steeper_cold
 from hiltune.campaign.session import Campaign
 from hiltune.campaign.settling import longest_gap
 from hiltune.campaign.space import has_cooling
+from hiltune.campaign.stops import Trip
 from hiltune.durations import spoken
 from hiltune.errors import HiltuneError
 from hiltune.history.store import Record
@@ -36,7 +37,10 @@ def identify(campaign: Campaign, space: Space) -> Model:
 class _Identification:
     def __init__(self, campaign: Campaign) -> None:
         self._campaign, self._rig, self._bench = campaign, campaign.rig, campaign.bench
-        self._found: Record = campaign.stored().get("identification", {})
+        stored = campaign.stored()
+        # A fault that ended in a trip before any run was scored may have spoilt the steps.
+        spoilt = stored.get("tripped") and all(run["fr"] is None for run in stored["runs"])
+        self._found: Record = {} if spoilt else stored.get("identification", {})
         self._pushed = 0
 
     def run(self, space: Space) -> Model:
@@ -89,7 +93,7 @@ class _Identification:
             return
         reading = bench.meanwhile(lambda: read_channel(rest, step, output, test.sample_period))
         if reading.problem:
-            raise HiltuneError(
+            raise Trip(
                 f"The {name} step gave no usable model. {reading.problem} Raise "
                 f"identify.{name}_step, or widen the limits so that the step can run for longer."
             )
@@ -134,9 +138,10 @@ class _Identification:
         way = self._bench.guard.near_limit
         if way and way != self._pushed and past_momentum:
             key = "max_temperature" if way > 0 else "min_temperature"
-            raise HiltuneError(
+            # Heat that nothing asked for is a fault. A cold room is not, and 0 % is no cure for it.
+            raise (Trip if way > 0 else HiltuneError)(
                 f"With the output at 0 % the rig is heading for limits.{key}, and Broida's "
-                "steps must start from rest. Look for heat from outside, widen that limit, or "
+                "steps must start from rest. Look for a stuck heater or valve, widen that limit, or "
                 "use --method guided, which stays near the test's temperatures."
             )
 
