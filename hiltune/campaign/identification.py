@@ -141,8 +141,8 @@ class _Identification:
             # Heat that nothing asked for is a fault. A cold room is not, and 0 % is no cure for it.
             raise (Trip if way > 0 else HiltuneError)(
                 f"With the output at 0 % the rig is heading for limits.{key}, and Broida's "
-                "steps must start from rest. Look for a stuck heater or valve, widen that limit, or "
-                "use --method guided, which stays near the test's temperatures."
+                "steps must start from rest. Look for a stuck heater or valve, widen that limit, "
+                "or use --method guided, which stays near the test's temperatures."
             )
 
     def _step(self, name: str, output: float, rest: Trace) -> None:
