@@ -107,6 +107,8 @@ def estimate(
     pairs = zip(record, best.problem.predict(best.values, record), strict=True)
     unexplained = [stretch.reading - predicted for stretch, predicted in pairs]
     cycle, noise = ripple_and_noise(best.twin, reference, record, unexplained, valve_cycle)
+    if earlier and cooling:
+        cycle = cycle or earlier.valve_cycle
     return Estimate(
         tuple(replace(twin, noise=noise, valve_cycle=cycle) for twin in twins),
         best.error,

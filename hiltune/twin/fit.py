@@ -11,10 +11,10 @@ from hiltune.analysis.model import Array
 from hiltune.twin.model import Twin
 from hiltune.twin.plant import plant_of
 from hiltune.twin.record import Stretch
-from hiltune.twin.replay import replay, surprises
+from hiltune.twin.replay import replay
+from hiltune.twin.surprise import Surprises
 from hiltune.twin.unknowns import Structure, Unknowns, Values
 
-MEMORY = 8.0  # delays over which an error is forgotten
 _MOST_BINS = 2500
 _FINEST_ERROR = 0.002  # °C; no register resolves better
 _FAIR_WIDTH = 2.0  # errors beyond this many times the usual count linearly
@@ -51,6 +51,7 @@ class Problem:
         self.record = [stretch.binned(max(shortest / 5, length / _MOST_BINS)) for stretch in record]
         self.time = np.concatenate([stretch.read_at for stretch in self.record])
         self.unknowns = Unknowns(structure, rough, reference, self.record)
+        self._surprises = Surprises(self.record, rough.apparent(reference), self.delay)
         self._dt = max(shortest / 6, length / (6 * _MOST_BINS))
 
     def predict(self, values: Values, record: Sequence[Stretch]) -> list[Array]:
@@ -64,8 +65,7 @@ class Problem:
 
     def errors(self, values: Values) -> Array:
         pairs = zip(self.record, self.predict(values, self.record), strict=True)
-        memory = MEMORY * self.delay
-        return np.concatenate([surprises(s.reading - p, s.read_at, memory) for s, p in pairs])
+        return self._surprises(np.concatenate([stretch.reading - p for stretch, p in pairs]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -129,7 +129,8 @@ class _Identification:
         known = [d for d, w in zip(twin.delays, self._ways, strict=True) if self._trusted(w)]
         delay = max(known or twin.delays)
         log.period = max(min(brief.test.sample_period, delay / 8), delay / 30)
-        distance = max(way * (goal - was), brief.test.step / 5)
+        # A heater may give twice as much for each % at high output as it did at low.
+        distance = min(max(way * (goal - was), brief.test.step / 5), brief.room(way, was) / 2.5)
         output, rate = self._push(twin, way, distance / (_PULSE_DELAYS * delay))
         feeling = way in self._ways and not self._trusted(way)
         longest = (_PULSE_DELAYS if feeling else _LONGEST_DELAYS) * delay

@@ -47,6 +47,9 @@ class Brief:
         end, limit = self._side(way)
         return end + way * min(abs(limit - end) / 2, self.test.step)
 
+    def room(self, way: int, temperature: float) -> float:
+        return way * (self._side(way)[1] - temperature)
+
     def allowed(self, output: float) -> float:
         return min(max(output, -self.max_output if self.cold_step else 0), self.max_output)
 

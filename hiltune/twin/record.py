@@ -1,7 +1,7 @@
 """What a campaign has logged, made ready for fitting: screened, split at gaps and thinned."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ class Stretch:
     time: Array
     heat_dose: Array
     cool_dose: Array
+    heat_jitter: Array  # %·s by which each step of a dose may be wrong, with a sign
+    cool_jitter: Array
     first_heat: float
     first_cool: float
     read_at: Array
@@ -31,8 +33,7 @@ class Stretch:
         bins = np.unique((self.read_at - self.read_at[0]) // width, return_inverse=True)[1]
         counts = np.bincount(bins)
         read_at, reading = (np.bincount(bins, v) / counts for v in (self.read_at, self.reading))
-        doses = (self.time, self.heat_dose, self.cool_dose, self.first_heat, self.first_cool)
-        return Stretch(*doses, read_at, reading)
+        return replace(self, read_at=read_at, reading=reading)
 
 
 def stretches(traces: Sequence[Trace]) -> list[Stretch]:
@@ -60,6 +61,8 @@ def stretches(traces: Sequence[Trace]) -> list[Stretch]:
                     time,
                     _dose(time, heat, jumps),
                     _dose(time, cool, jumps),
+                    _jitter(time, heat, jumps),
+                    _jitter(time, cool, jumps),
                     float(heat[0]),
                     float(cool[0]),
                     trace.time[good],
@@ -81,3 +84,9 @@ def _dose(time: Array, output: Array, jumps: NDArray[np.bool_]) -> Array:
     """A controller moves its output evenly between samples, but a write moves it at a sample."""
     mean = np.where(jumps, output[:-1], 0.5 * (output[1:] + output[:-1]))
     return np.concatenate(([0.0], np.cumsum(mean * np.diff(time))))
+
+
+def _jitter(time: Array, output: Array, jumps: NDArray[np.bool_]) -> Array:
+    """An output that differs from its neighbours' mean was as restless between the samples."""
+    bend = np.where(jumps[1:] | jumps[:-1], 0.0, np.diff(output, 2)) / np.sqrt(6)
+    return np.concatenate(([0.0], bend * np.diff(time)[1:], [0.0]))

@@ -70,20 +70,3 @@ def replay(plant: Plant, stretch: Stretch, onset: Onset, drift: float, now: floa
     outputs = (stretch.time, stretch.heat_dose, stretch.cool_dose)
     first = (stretch.first_heat, stretch.first_cool)
     return _replay(plant, onset, drift, now, *first, *outputs, stretch.read_at)
-
-
-@compiled
-def surprises(errors: Array, time: Array, memory: float) -> Array:
-    """Each error less the recent level of errors.
-
-    Integral action removes slow errors, so a twin for tuning need not explain them. Left in, a
-    draught or a wandering coolant would bend the dynamics that do matter.
-    """
-    left = np.empty(len(errors))
-    level = 0.0
-    for k in range(len(errors)):
-        left[k] = errors[k] - level
-        if k + 1 < len(errors):
-            gap = time[k + 1] - time[k]
-            level += left[k] * gap / (gap + memory)
-    return left

@@ -40,22 +40,32 @@ def ripple_and_noise(
     pulsing = (duties[k] > 0.005) & (duties[k] < 0.995)
     if pulsing.sum() < _FEWEST_ROWS:
         return 0.0, noise
-    quick = (unexplained[k] - smooth(unexplained[k], 4))[pulsing]
-    time, duty = record[k].read_at[pulsing], duties[k][pulsing]
-    found = []
+    quick, time, duty = _quick(unexplained[k]), record[k].read_at, duties[k]
+    period, found = float(np.median(np.diff(time))), []
     for candidate in _CYCLES:
+        # Samples in step with the valve all see one phase, which any other error would match.
+        in_step = abs(math.remainder(period / candidate, 1)) < 0.04
+        if in_step or candidate > max(twin.delays):
+            continue
         omega = math.tau / candidate
         # The first harmonic of a pulse train, as the bath integrates it and the lags damp it.
-        wave = np.sin(np.pi * duty) * np.exp(1j * (omega * time - np.pi * duty))
+        phase, size = omega * time - np.pi * duty, np.sin(np.pi * duty)
+        wave = _quick(size * np.cos(phase)) + 1j * _quick(size * np.sin(phase))
         due = 200 / math.pi * cold.slope / omega
         due /= math.hypot(1, omega * twin.cooler_lag) * math.hypot(1, omega * twin.sensor_lag)
         match = abs(np.vdot(wave, quick))
-        seen = 2 * match / float(np.sum(np.abs(wave) ** 2))
         strength = match**2 / (float(np.sum(np.abs(wave * quick) ** 2)) + 1e-18)
-        if strength > _BEYOND_CHANCE and candidate < max(twin.delays):
+        if strength > _BEYOND_CHANCE:
             # Even sampling makes several cycles look alike; the size of the ripple parts them.
-            found.append((strength / (1 + abs(math.log(seen / due)) / 5), float(candidate)))
+            seen = 2 * match / float(np.sum(np.abs(wave) ** 2))
+            misfit = abs(math.log(seen / due))
+            if seen > due / 3:
+                found.append((strength / (1 + misfit), float(candidate)))
     return max(found, default=(0.0, 0.0))[1], noise
+
+
+def _quick(values: Array) -> Array:
+    return values - smooth(values, 4)
 
 
 def _duty(stretch: Stretch, dead_time: float) -> Array:

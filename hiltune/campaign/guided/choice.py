@@ -14,7 +14,9 @@ from hiltune.twin.estimate import Estimate
 from hiltune.twin.objective import Objective
 from hiltune.twin.optimise import Caps, Optimum, optimise
 
-_CAUTIOUS_SHARE = 0.65  # of the room between an Ms of 1 and the cap
+# Shares of the way from an Ms of 1 to the cap. A run aimed at the cap itself would be over it
+# after every other refit.
+_CAUTIOUS_SHARE, _USUAL_SHARE = 0.65, 0.96
 _SHARE_OF_ROOM = 0.5  # between the test and a limit, that an overshoot may use
 _MISS = 1.3  # one swing just past the band moves FR by nearly this factor
 _LEAST_GAIN = 0.02
@@ -56,7 +58,7 @@ class Adviser:
         search, limits, test = self._rig.search, self._rig.limits, self._test
         room = min(limits.max_temperature - test.target, test.start - limits.min_temperature)
         caps = Caps(
-            1 + (search.max_sensitivity - 1) * (_CAUTIOUS_SHARE if cautious else 1),
+            1 + (search.max_sensitivity - 1) * (_CAUTIOUS_SHARE if cautious else _USUAL_SHARE),
             search.max_ti_dead_times,
             min(search.max_overshoot or math.inf, _SHARE_OF_ROOM * room),
             search.max_waste,

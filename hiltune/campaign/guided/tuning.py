@@ -87,7 +87,11 @@ class _Guided:
         self._campaign.phase("searching on the twin")
         if not tried:
             cautious = not self._as_before
-            return self._meanwhile(partial(adviser.optimum, runs, cautious=cautious)).settings
+            first = self._meanwhile(partial(adviser.optimum, runs, cautious=cautious))
+            # Coming to the start under the run's own settings saves settling there twice.
+            holder = self._trials.holder
+            holder.proven = holder.proven or (first.settings if first.within_caps else None)
+            return first.settings
         misses = [run for run in tried[-_MISSES_IN_A_ROW:] if mispredicted(run)]
         if len(misses) < _MISSES_IN_A_ROW:
             optimum = self._meanwhile(partial(adviser.optimum, runs))
