@@ -59,11 +59,8 @@ def _programme(store: Store, campaign: Record) -> Section | None:
         wanted = np.array(programme["wanted"]["time"]), np.array(programme["wanted"]["temperature"])
         figure = figures.programme(shifted(trace, programme["started"]), wanted)
     settings = {name: words.setting(name, "programme") for name in words.SETTING_LABELS}
-    text = [
-        f"From {programme['start']:g} to {programme['end']:g} °C in "
-        f"{words.duration(programme['duration'])} ({programme['shape']}).",
-        *(line for line in programme["outlook"] if line not in campaign.get("warnings", [])),
-    ]
+    outlook = (line for line in programme["outlook"] if line not in campaign.get("warnings", []))
+    text = [" ".join(("Said beforehand:", *outlook))]
     table = words.grid({**words.ERRORS, **settings}, [campaign])
     return Section("The bath against the wanted curve", text, figure, [table])
 

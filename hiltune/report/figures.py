@@ -15,7 +15,7 @@ from hiltune.history.store import Record
 from hiltune.report.thin import thinned
 
 INK, QUIET, ACCENT, HOT, COLD = "#17212b", "#8a95a1", "#0f766e", "#c2410c", "#1d6fc2"
-BEFORE = "#b45309"
+BEFORE, MEASURED = "#b45309", "#b8c0c9"
 _POINTS = 2500
 _WIDTH_INCHES = 9.0
 
@@ -66,10 +66,11 @@ def record(trace: Trace, fitted: Curve | None = None) -> str:
     trace = thinned(trace, _POINTS)
     name, unit = _time_unit(trace.time[-1])
     time = trace.time / unit
-    top.plot(time, trace.temperature, color=INK, lw=1.2, label="Temperature")
     if fitted:
-        top.plot(fitted[0] / unit, fitted[1], "--", color=ACCENT, lw=1.8, label="Twin")
+        top.plot(time, trace.temperature, color=MEASURED, lw=3.5, label="Measured")
+        top.plot(fitted[0] / unit, fitted[1], color=ACCENT, lw=1.4, label="Twin")
     else:
+        top.plot(time, trace.temperature, color=INK, lw=1.2, label="Temperature")
         top.step(
             time, trace.setpoint, color=QUIET, lw=0.8, where="post", label="Set point", zorder=1
         )
@@ -85,7 +86,7 @@ def identification(steps: Mapping[str, tuple[Trace, Mapping[str, Curve]]]) -> st
     for axes, (title, (trace, models)) in zip(panels, steps.items(), strict=True):
         trace = thinned(trace, _POINTS)
         name, unit = _time_unit(trace.time[-1])
-        axes.plot(trace.time / unit, trace.temperature, color="#b8c0c9", lw=3.5, label="Measured")
+        axes.plot(trace.time / unit, trace.temperature, color=MEASURED, lw=3.5, label="Measured")
         for label, (time, values) in models.items():
             style, colour = (":", BEFORE) if label == "Broida" else ("-", ACCENT)
             axes.plot(time / unit, values, style, color=colour, lw=1.4, label=label)

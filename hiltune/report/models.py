@@ -61,15 +61,15 @@ def twin(store: Store, campaign: Record) -> Section | None:
         return None
     best = Twin.from_dict(campaign["twin"]["best"])
     text = [
-        f"The twin is a model fitted to what the campaign logged. This one is {best}, and rests "
-        f"at {best.ambient:.1f} °C.",
+        f"The twin is a model fitted to what the campaign logged. This one is {best}; "
+        f"and it rests at {best.ambient:.1f} °C.",
         *filter(None, [words.dig(campaign, "retune", "summary")]),
     ]
     figure = None
     pulses = [r for r in store.runs(campaign["id"]) if (r["kind"], r["status"]) == _PULSES]
     if len(trace := campaign_trace(store, pulses[-1:])) > 1:
         figure = figures.record(trace, replayed(best, trace))
-        text.append("The dashed line is its answer to the outputs that identified the rig.")
+        text.append("The chart shows its answer to the outputs that identified the rig.")
     channels = (campaign["model"] or {}).items()
     rows = [{"name": name, **channel} for name, channel in channels if channel]
     parts = {

@@ -5,9 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request
 
 from hiltune.campaign import recovery
+from hiltune.history.store import Record
 from hiltune.web.daemon import Daemon
 from hiltune.web.overview import overview
 from hiltune.web.shapes import Answer, Health, Restore, RigOverview
+from hiltune.web.station import Station
 
 # Putting a controller back takes a few writes. With the link down, the answer does not wait.
 STOP_WAIT_SECONDS = 5.0
@@ -23,10 +25,15 @@ async def _daemon(request: Request) -> Daemon:
 TheDaemon = Annotated[Daemon, Depends(_daemon)]
 
 
+def _asked_about(station: Station) -> Record:
+    station.watch()
+    return overview(station)
+
+
 @router.get("/health", response_model=Health)
 def health(daemon: TheDaemon, request: Request) -> Answer:
     """Always 200 while the daemon runs. `status` says whether a rig needs a person."""
-    rigs = [overview(station) for station in daemon.stations.values()]
+    rigs = [_asked_about(station) for station in daemon.stations.values()]
     return Answer(
         {
             "status": "needs attention" if any(rig["needs_attention"] for rig in rigs) else "ok",
@@ -38,16 +45,12 @@ def health(daemon: TheDaemon, request: Request) -> Answer:
 
 @router.get("/rigs", response_model=list[RigOverview])
 def list_rigs(daemon: TheDaemon) -> Answer:
-    for station in daemon.stations.values():
-        station.watch()
-    return Answer([overview(station) for station in daemon.stations.values()])
+    return Answer([_asked_about(station) for station in daemon.stations.values()])
 
 
 @router.get("/rigs/{name:path}", response_model=RigOverview)
 def get_rig(daemon: TheDaemon, name: str) -> Answer:
-    station = daemon.station(name)
-    station.watch()
-    return Answer(overview(station))
+    return Answer(_asked_about(daemon.station(name)))
 
 
 @router.post("/rigs/{name:path}/stop", response_model=RigOverview)

@@ -1,6 +1,8 @@
 """Reaches a database as a user's SQL client would."""
 
+import re
 from contextlib import contextmanager
+from pathlib import Path
 
 from sqlalchemy import NullPool, create_engine, text
 
@@ -14,6 +16,12 @@ def client(location):
     )
     with engine.begin() as connection:
         yield connection
+
+
+def examples(language):
+    """The code blocks of docs/history.md."""
+    page = (Path(__file__).parents[2] / "docs" / "history.md").read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
 
 
 def sql(location, statement):

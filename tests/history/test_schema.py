@@ -2,14 +2,18 @@ import shutil
 from pathlib import Path
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
+from sqlalchemy import MetaData
 
 from hiltune.errors import BadInput
 from hiltune.history import schema
 from hiltune.history.store import Store
 from hiltune.history.tables import metadata
-from tests.history.sql import client, sql
+from tests.history.sql import client, examples, sql
+from tests.history.versions.keep import kept
 
 NEXT_REVISION = """
 import sqlalchemy as sa
@@ -58,6 +62,71 @@ def test_an_upgrade_keeps_the_rows_and_backs_up_a_file(store, location, release_
         (backup,) = Path(location).parent.glob("*.bak")
         assert sql(backup, "SELECT version_num FROM alembic_version") == [(head,)]
         assert sql(backup, joined.format("temperature")) == [(21.5,)]
+
+
+def contents_of(location, tables):
+    """Every value, in the columns that `tables` has."""
+    with client(location) as connection:
+        return {table.name: connection.execute(table.select()).all() for table in tables}
+
+
+def on_a_server(url, revision, rows, tables):
+    """Builds a database of that revision, and copies a kept one's rows into it."""
+    with client(url) as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(schema.MIGRATIONS))
+        command.upgrade(config, revision)
+        for table in tables:
+            connection.execute(table.insert(), [row._asdict() for row in rows[table.name]])
+            if "id" in table.c:
+                name = table.name
+                connection.exec_driver_sql(f"SELECT setval('{name}_id_seq', max(id)) FROM {name}")
+
+
+@pytest.mark.parametrize("later_release", [False, True])
+@pytest.mark.parametrize("revision", schema.revisions())
+def test_a_database_of_each_version_is_upgraded_value_for_value(
+    revision, later_release, location, tmp_path, release_next_version
+):
+    old = shutil.copy(kept(revision), tmp_path / "old.db" if "://" in location else location)
+    assert sql(old, "SELECT version_num FROM alembic_version") == [(revision,)]
+    then = MetaData()
+    with client(old) as connection:
+        then.reflect(connection, only=lambda name, _: name != "alembic_version")
+    if "://" in location:
+        on_a_server(location, revision, contents_of(old, then.sorted_tables), then.sorted_tables)
+    before = contents_of(location, then.sorted_tables)
+    assert all(before.values())
+    if later_release:
+        release_next_version()
+
+    with Store.open(location) as store:
+        assert sql(location, "SELECT * FROM alembic_version") == [(schema.revisions()[-1],)]
+        assert contents_of(location, then.sorted_tables) == before
+        campaign = store.add_campaign(rig="bath")
+        store.add_samples(run := store.add_run(campaign, number=1), [(0, 21.5, 25, 0, 0)])
+        assert campaign == len(before["campaigns"]) + 1
+        assert store.samples(run) == [(0, 21.5, 25, 0, 0)]
+        assert store.campaign(1)["best"]["fr"] > 0
+
+
+def test_the_documented_queries(location, tmp_path):
+    revision = schema.revisions()[-1]
+    old = shutil.copy(kept(revision), tmp_path / "old.db" if "://" in location else location)
+    if "://" in location:
+        rows = contents_of(old, metadata.sorted_tables)
+        on_a_server(location, revision, rows, metadata.sorted_tables)
+    recommended, peaks, drift = (sql(location, query) for query in examples("sql"))
+    with Store.open(location) as store:
+        simplex, guided = store.campaign(1), store.campaign(2)
+        warmest = {
+            run["number"]: store.trace(run["id"]).temperature.max() for run in simplex["runs"]
+        }
+    assert [row[-1] for row in recommended] == [each["best"]["fr"] for each in (simplex, guided)]
+    assert dict(peaks) == warmest
+    assert [float(row[-1]) for row in drift] == [
+        each["model"]["hot"]["gain"] for each in (simplex, guided)
+    ]
 
 
 def test_a_failed_upgrade_changes_nothing(store, location, release_next_version):

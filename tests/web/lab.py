@@ -79,8 +79,8 @@ class Api(httpx.Client):
         assert answer.status_code == 201, answer.text
         return answer.json()["id"]
 
-    def ended(self, campaign_id):
-        until(lambda: self.read(f"/campaigns/{campaign_id}")["status"] != "running")
+    def ended(self, campaign_id, seconds=180):
+        until(lambda: self.read(f"/campaigns/{campaign_id}")["status"] != "running", seconds)
         campaign = self.read(f"/campaigns/{campaign_id}")
         until(lambda: self.read(f"/rigs/{campaign['rig']}")["state"] not in ("running", "stopping"))
         return campaign
@@ -89,6 +89,8 @@ class Api(httpx.Client):
         """Returns once a further sample is stored."""
 
         def count():
+            campaign = self.read(f"/campaigns/{campaign_id}")
+            assert campaign["status"] == "running", campaign["reason"]
             return len(self.read(f"/campaigns/{campaign_id}/samples")["time"])
 
         before = count()

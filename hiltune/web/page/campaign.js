@@ -149,9 +149,9 @@ function resultOf(campaign) {
 }
 
 function modelOf({ model, twin, retune, programme, warnings }) {
-  if (programme) return programme.outlook.filter((line) => !warnings?.includes(line)).join("\n");
+  if (programme) return ["Said beforehand:", ...programme.outlook.filter((line) => !warnings?.includes(line))].join(" ");
   const channel = (name, found) =>
-    found && `${name}: ${brief(found.gain)} °C per %, time constant ${duration(found.time_constant)}, dead time ${duration(found.dead_time)}.`;
+    found && `${name}: ${brief(found.gain)} °C per %, time constant ${brief(found.time_constant)} s, dead time ${brief(found.dead_time)} s.`;
   const fitted = twin && `Twin: ${twin.best.structure}, resting at ${fixed(twin.best.ambient, 1, "°C")}.`;
   return [channel("Heating", model?.hot), channel("Cooling", model?.cold), fitted, retune?.summary].filter(Boolean).join("\n");
 }

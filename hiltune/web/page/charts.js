@@ -40,12 +40,15 @@ export function drawLive(samples, wanted, view) {
     output("Heating", samples.heat, HOT),
     output("Cooling", samples.cool, COLD),
   ];
-  if (wanted) traces.unshift(line("Wanted", scaled(wanted.time), wanted.temperature, { color: ACCENT, dash: "dot" }));
+  if (wanted) traces.unshift(line("Wanted", scaled(wanted.time), wanted.temperature, { color: `${ACCENT}55`, width: 7 }));
+  // A rig at rest must not look restless because its noise fills the chart.
+  const first = samples.temperature.find((value) => value != null) ?? 25;
+  const atLeast = (...include) => ({ autorangeoptions: { include } });
   draw("live", traces, {
     uirevision: view + unit.name,
     xaxis: axis(`Rig time, ${unit.name}`, { anchor: "y2", hoverformat: ".2f" }),
-    yaxis: axis("°C", { domain: [0.33, 1], hoverformat: ".2f" }),
-    yaxis2: axis("%", { domain: [0, 0.26], rangemode: "tozero", hoverformat: ".1f" }),
+    yaxis: axis("°C", { domain: [0.33, 1], hoverformat: ".2f", ...atLeast(first - 0.5, first + 0.5) }),
+    yaxis2: axis("%", { domain: [0, 0.26], hoverformat: ".1f", ...atLeast(0, 10) }),
   });
 }
 

@@ -39,6 +39,7 @@ function showRigs(rigs) {
 
 function showRig() {
   const { reading, state, can } = rig;
+  if (changed("latest", [rig.name, rig.campaign_id])) say("outcome", null);
   document.title = `${rig.name}: ${state} · hiltune`;
   show("bar", true);
   show("rig", true);

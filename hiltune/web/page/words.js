@@ -23,8 +23,8 @@ export function timeUnit(seconds) {
 
 export function duration(seconds) {
   if (seconds == null) return "–";
-  const unit = timeUnit(seconds);
-  return fixed(seconds / unit.seconds, unit.seconds > 1 ? 1 : 0, unit.name);
+  if (seconds < 120) return `${Number(seconds.toPrecision(3))} s`;
+  return seconds < 7200 ? fixed(seconds / 60, 0, "min") : fixed(seconds / 3600, 1, "h");
 }
 
 export function outputs(use) {
