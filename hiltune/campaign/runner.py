@@ -25,6 +25,10 @@ def tune(
 
     def plan(line: Line, store: Store) -> tuple[Record, Work]:
         work = _work_on(rig, line)
+        if rig.search.method == "guided":
+            from hiltune.campaign.guided import earlier_campaign
+
+            earlier_campaign(rig, store)  # refuses one that has no twin
         details = {"procedure": rig.model_dump(include=_PROCEDURE), "test": rig.test.model_dump()}
         return {"method": rig.search.method, "details": details | {"warnings": []}}, work
 

@@ -1,5 +1,7 @@
 """The settings that a campaign may try: what the device holds, narrowed by the rig file."""
 
+from dataclasses import replace
+
 from hiltune.analysis.rules import band_of
 from hiltune.device.controller import Controller
 from hiltune.errors import BadInput
@@ -45,7 +47,7 @@ def _on_device(device: Space, name: str, low: float, high: float) -> tuple[float
     if low == high == wanted[0] == wanted[1]:
         return axis.snap(low), axis.snap(low)
     if wanted[0] < wanted[1]:
-        narrowed = device.narrowed({name: wanted}).axis(name)
+        narrowed = replace(axis, low=wanted[0], high=wanted[1])
         ends = narrowed.snap(wanted[0]), narrowed.snap(wanted[1])
         if wanted[0] <= ends[0] <= ends[1] <= wanted[1]:
             return ends

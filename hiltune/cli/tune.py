@@ -12,7 +12,7 @@ import typer
 
 from hiltune.campaign.signals import stop_on_signals
 from hiltune.cli.common import DatabaseOption, JsonOption, RigArgument, console, print_json
-from hiltune.errors import NeedsPerson
+from hiltune.errors import BadInput, NeedsPerson
 
 if TYPE_CHECKING:
     from hiltune.history.store import Record
@@ -49,7 +49,10 @@ def tune(
         from hiltune.rig.file import load_rig
 
         search: dict[str, Any] = {"method": method and method.value, "max_runs": max_runs}
-        search["from_campaign"] = "latest" if retune else None
+        if retune and method not in (None, Method.guided):
+            raise BadInput("Only guided tuning can retune. Leave out --method or --retune.")
+        if retune:
+            search |= {"method": "guided", "from_campaign": "latest"}
         rig = load_rig(rig_file).with_history(database).changed(search=search, note=note)
         campaign = follow(partial(runner.tune, rig, stop=stop), as_json)
         finish(campaign, _what_next(campaign, rig_file, database), as_json)

@@ -1,0 +1,51 @@
+import math
+
+import numpy as np
+import pytest
+
+from hiltune.analysis.criterion import score_leg
+
+TIME = np.arange(0, 14401, 10.0)
+DECAY = -5 * np.exp(-TIME / 600)
+
+
+def score(error, time=TIME, step=5):
+    return score_leg(time, 30 + error, target=30, step=step, band=0.2, max_duration=14400)
+
+
+def test_an_exponential_approach_scores_as_calculus_says():
+    leg = score(DECAY)
+    assert leg.settling_time == pytest.approx(600 * math.log(25), abs=1)
+    assert leg.area == pytest.approx(2880, rel=1e-3)
+    assert leg.fr == pytest.approx(122.7, abs=0.1)
+    assert (leg.peaks, leg.overshoot, leg.settled) == (0, 0, True)
+
+
+def test_logging_on_after_settling_changes_nothing():
+    assert score(DECAY[:250], TIME[:250]).fr == pytest.approx(score(DECAY).fr)
+
+
+def test_a_step_down_scores_like_its_mirror_image():
+    swinging = DECAY * np.cos(TIME / 200)
+    assert score(-swinging, step=-5).fr == pytest.approx(score(swinging).fr)
+
+
+def test_peaks_count_the_overshoot_and_each_later_swing_but_not_the_rise():
+    corners = {0: -5, 500: 2, 1000: -1, 1500: 0.5, 2000: -0.1, 2500: 0}
+    leg = score(np.interp(TIME, list(corners), list(corners.values())))
+    assert leg.peaks == pytest.approx(3.5)
+    assert leg.overshoot == pytest.approx(2)
+
+
+def test_a_loop_that_never_moves_is_unsettled_and_fills_the_chart():
+    leg = score(np.full(len(TIME), -5.0))
+    assert (leg.settled, leg.settling_time) == (False, 14400)
+    assert leg.fr == pytest.approx(35 * 80 + 80)
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.1, 0.2])
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_is_not_oscillation(noise, seed):
+    leg = score(DECAY + np.random.default_rng(seed).normal(0, noise, len(TIME)))
+    assert leg.peaks == 0
+    assert leg.fr == pytest.approx(122.7, rel=0.06)
