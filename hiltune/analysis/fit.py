@@ -87,7 +87,8 @@ def fit_channels(
     if not all(len(drive) and drive.times[0] < time[read][-1] for drive in drives):
         raise BadInput("The input never changes, so there is no response to fit.")
 
-    whole = Problem(time[read], temperature[read], drives, drift=bool(drift))
+    period = float(np.median(np.diff(np.unique(time[read]))))
+    whole = Problem(time[read], temperature[read], drives, period, drift=bool(drift))
     if from_rest is False:
         whole = structure.freed(whole, before_known=before is not None)
     suspects = find_spikes(whole.temperature)

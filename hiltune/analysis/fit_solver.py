@@ -30,13 +30,10 @@ class Problem:
     time: Array
     temperature: Array
     drives: tuple[Drive, ...]
+    period: float  # of the whole record, however it is thinned
     free_start: bool = False
     unknown_before: bool = False  # the input before the record, felt for one dead time
     drift: bool = False
-
-    @cached_property
-    def period(self) -> float:
-        return float(np.median(np.diff(np.unique(self.time))))
 
     def thinned(self, rows: int, changes: int) -> "Problem":
         stride = math.ceil(len(self.time) / rows)
@@ -46,6 +43,17 @@ class Problem:
             temperature=self.temperature[::stride],
             drives=tuple(drive.coarsened(changes) for drive in self.drives),
         )
+
+    def focused(self, rows: int, changes: int) -> "Problem":
+        """Thinned, but with half the rows spent just after the steps if those are few."""
+        steps = np.searchsorted(self.time, np.concatenate([d.times for d in self.drives]))
+        each = rows // 2 // len(steps)
+        if len(self.time) <= rows or each < 20:
+            return self.thinned(rows, changes)
+        after = np.geomspace(1, len(self.time) / len(steps) + 1, each).astype(int)
+        even = np.arange(0, len(self.time), math.ceil(2 * len(self.time) / rows))
+        kept = np.union1d(even, np.minimum(steps[:, None] + after, len(self.time) - 1))
+        return replace(self, time=self.time[kept], temperature=self.temperature[kept])
 
     def terms(self, shape: Shape, time: Array) -> Array:
         """One column a term: each channel's response first, and the drift last."""
@@ -116,15 +124,13 @@ class Solution:
 
 def solve(problem: Problem, guess: Shape | None = None) -> Solution:
     """The best fit near `guess`, or anywhere if there is none."""
-    fine = problem.thinned(*_FINE)
+    fine = problem.focused(*_FINE)
     if guess is None:
-        coarse = problem.thinned(*_COARSE)
-        medium = problem.thinned(4 * _COARSE[0], _COARSE[1])
-        tried = [
-            _refine(medium, start, problem.period) for start in _starts(coarse, problem.period)
-        ]
+        coarse = fine.thinned(*_COARSE)
+        medium = fine.thinned(4 * _COARSE[0], _COARSE[1])
+        tried = [_refine(medium, start) for start in _starts(coarse)]
         guess = min(tried, key=lambda solution: solution.rmse).shape
-    return _refine(fine, guess, problem.period)
+    return _refine(fine, guess)
 
 
 def _project(terms: Array, temperature: Array) -> tuple[Array, Array]:
@@ -145,9 +151,9 @@ def _longest_delay(problem: Problem, drive: Drive) -> float:
     return max(share * float(problem.time[-1] - drive.times[0]), 1e-6)
 
 
-def _starts(problem: Problem, period: float) -> list[Shape]:
+def _starts(problem: Problem) -> list[Shape]:
     """The best points of a grid, at short and at long dead times, all channels alike."""
-    length = float(problem.time[-1])
+    length, period = float(problem.time[-1]), problem.period
     longest = min(_longest_delay(problem, drive) for drive in problem.drives)
     delays = np.geomspace(min(period, longest) / 2, 0.7 * longest, 16)
     lags = np.geomspace(period, 3 * length, 12)
@@ -168,7 +174,9 @@ def _starts(problem: Problem, period: float) -> list[Shape]:
     return [((lags[costs[:, j].argmin()], delays[j]),) * len(problem.drives) for j in best]
 
 
-def _refine(problem: Problem, guess: Shape, period: float) -> Solution:
+def _refine(problem: Problem, guess: Shape) -> Solution:
+    period = problem.period
+
     # Both unknowns are logarithms; the dead time's is shifted so that it can reach zero.
     def pack(shape: Shape) -> Array:
         return np.array(

@@ -44,6 +44,8 @@ def choose_columns(
     for key in (key for key in wanted if key not in given):
         free = [column for column in table.columns if column not in chosen.values()]
         found = _candidates(key, free, chosen, table)
+        if key == "temperature" and not found and not {"input", "setpoint"} & set(wanted):
+            found = _candidates("setpoint", free, chosen, table)  # as a programme may call it
         if len(found) == 1:
             chosen[key] = found[0]
         elif found or key not in ("cool", "setpoint"):
@@ -111,9 +113,7 @@ def _candidates(
 
     if key == "temperature":
         found = having(Role.TEMPERATURE) + [c for c in numeric if bare(c.name) == "t"]
-        # A programme has only the one column of values, and may call it the set point.
-        lone = having(Role.SETPOINT) if len(numeric) == 1 else []
-        return list(dict.fromkeys(found)) or lone
+        return list(dict.fromkeys(found))
     if key == "setpoint":
         return having(Role.SETPOINT)
     if key == "cool":

@@ -17,6 +17,8 @@ from hiltune.logs.options import check_finite, check_positive
 
 # An output that strays below zero by less than this share of its range is not a signed one.
 _LEAST_SIDE = 0.02
+# No heater at full power moves a rig by less, so an output of 1 that does is 1 %. In °C.
+_LEAST_REACH = 5.0
 _USUAL_SCALES = (255, 1000, 1023, 4095, 10_000, 32_767, 65_535)
 
 
@@ -96,7 +98,14 @@ def identify(
     outputs = _by_sign(columns[0]) if len(columns) == 1 else columns
     fit = fitted(outputs)
     sides = _sides(outputs, fit)
-    if len(outputs) > len(columns) and (not fit.supports_settings or len(set(sides)) == 1):
+    alone = fitted(outputs[:1]) if _second_is_in_doubt(outputs, fit) else None
+    if alone and alone.supports_settings and alone.rmse <= 1.02 * fit.rmse + 1e-6:
+        outputs, fit, sides = outputs[:1], alone, _sides(outputs[:1], alone)
+        warnings.append(
+            f"The record shows no clear effect of {'cooling' if sides == ('hot',) else 'heating'}, "
+            "so that side has no model. Check that it works, or log a larger step of it."
+        )
+    elif len(outputs) > len(columns) and (not fit.supports_settings or len(set(sides)) == 1):
         whole = fitted(columns)
         if whole.supports_settings:
             outputs, fit, sides = columns, whole, ("both",)
@@ -111,7 +120,7 @@ def identify(
         notes.append(f"Spikes left out of the fit: {fit.spikes.sum():,}, from {first:.6g} s.")
     if re.search("deg_?f|fahrenheit", Path(log.source).name, re.I) and log.unit_assumed:
         notes.append("The file's name suggests °F. If so, give --temperature-unit F.")
-    scale = full_scale or _full_scale(log, outputs, notes, warnings)
+    scale = full_scale or _full_scale(log, outputs, fit, notes, warnings)
     warnings = [*log.warnings, *fit.warnings, *warnings]
     return Identified(
         log, tuple(outputs), fit, sides, scale, _broida(log, outputs), log.notes + notes, warnings
@@ -150,6 +159,14 @@ def _by_sign(output: Output) -> list[Output]:
     return parts if signed and all(map(_moves, parts)) else [output]
 
 
+def _second_is_in_doubt(outputs: list[Output], fit: Fit) -> bool:
+    """It must have moved on its own, or the first output could be credited with its effect."""
+    if len(outputs) < 2 or Doubt.WEAK_INPUT not in fit.doubts:
+        return False
+    first, second = (np.diff(output.values, prepend=output.before) != 0 for output in outputs)
+    return bool((second & ~first).any())
+
+
 def _sides(outputs: list[Output], fit: Fit) -> tuple[str, ...]:
     pairs = zip(outputs, fit.channels, strict=True)
     return tuple("hot" if output.sign * channel.gain >= 0 else "cold" for output, channel in pairs)
@@ -172,10 +189,13 @@ def _about_sides(log: Log, outputs: list[Output], sides: tuple[str, ...]) -> lis
     ]
 
 
-def _full_scale(log: Log, outputs: list[Output], notes: list[str], warnings: list[str]) -> float:
+def _full_scale(
+    log: Log, outputs: list[Output], fit: Fit, notes: list[str], warnings: list[str]
+) -> float:
     column = log.columns[outputs[0].key]
     peak = max(max(float(np.abs(output.values).max()), abs(output.before)) for output in outputs)
-    if column.unit == "%" or (1 < peak <= 100 and not column.unit):
+    fraction = peak <= 1 and abs(fit.channel.gain) > _LEAST_REACH
+    if column.unit == "%" or (peak <= 100 and not fraction and not column.unit):
         notes += [] if column.unit else ["The output is taken as %; if not, give --full-scale."]
         return 100.0
     scale = next((top for top in (1, 100, *_USUAL_SCALES) if peak <= top), peak)

@@ -148,6 +148,7 @@ def _add_values(log: Log, key: str, values: Array, options: Options) -> None:
 def _possible(values: Array, log: Log) -> Array:
     """Loggers write -999 or 32767 for a broken sensor."""
     wild = (values < _POSSIBLE[0]) | (values > _POSSIBLE[1])
+    wild |= np.isin(values, _fault_codes(values[~wild & np.isfinite(values)]))
     if not wild.any():
         return values
     example = f"{values[wild][0]:g} °C"
@@ -158,6 +159,19 @@ def _possible(values: Array, log: Log) -> Array:
         )
     log.warnings.append(f"Impossible readings are left out: {wild.sum():,}, such as {example}.")
     return np.where(wild, np.nan, values)
+
+
+def _fault_codes(values: Array) -> list[float]:
+    """One value that comes again and again, far from all the others, such as -127."""
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) < 12:
+        return []
+    lowest, highest = levels[1] - levels[0], levels[-1] - levels[-2]
+    return [
+        float(levels[end])
+        for end, gap in ((0, lowest), (-1, highest))
+        if gap > 2 * (levels[-2] - levels[1]) and 5 < counts[end] < len(values) / 4
+    ]
 
 
 def _check_pace(log: Log, times: Times) -> None:

@@ -1,5 +1,6 @@
 """A user's table: its columns, and their cells as numbers or text."""
 
+import contextlib
 import io
 import re
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,7 @@ _HEAD_LINES, _HEAD_BYTES = 600, 1_000_000
 _CELLS_AT_ONCE = 1_000_000
 _LARGEST = 1e20  # instruments write 9.9e37 for a reading out of range
 _COMMENT_LINE = re.compile(rb"\n" + COMMENT.pattern.encode() + rb"[^\n]*")
+_BROKEN_CELL = re.compile(rb'(?<=[,;\t\n])"[^"\n]*\n[^"]{0,300}"(?=[,;\t\n])[^\n]*')
 _ODD_QUOTES = re.compile(rb'^[^"\n]*"(?:[^"\n]*"[^"\n]*")*[^"\n]*$', re.M)
 
 
@@ -98,19 +100,12 @@ class Table:
         self._body = _COMMENT_LINE.sub(b"\n", b"".join((labels, b"\n", memoryview(data)[start:])))
 
     def read(self, columns: Sequence[Column]) -> Rows:
-        try:
-            rows = self._read(columns)
-        except pd.errors.ParserError:
-            rows = None
-        if rows is None:  # a stray quote has swallowed the lines after it
-            self._body = _ODD_QUOTES.sub(lambda line: line[0].replace(b'"', b""), self._body)
-            try:
-                rows = self._read(columns)
-            except pd.errors.ParserError:
-                rows = None
-        if rows is None:
-            raise BadInput(f"{self.source} has quotes that do not pair up. Export it again.")
-        return rows
+        for mend in (bytes, _join_broken_cells, _drop_stray_quotes):
+            self._body = mend(self._body)
+            with contextlib.suppress(pd.errors.ParserError):
+                if rows := self._read(columns):
+                    return rows
+        raise BadInput(f"{self.source} has quotes that do not pair up. Export it again.")
 
     def _chunks(self, columns: Sequence[Column]) -> Iterator[Any]:
         width = len(self.columns)
@@ -132,6 +127,7 @@ class Table:
             yield from reader
 
     def _read(self, columns: Sequence[Column]) -> Rows | None:
+        """None if quotes made several lines into one row."""
         parts: dict[Column, list[NDArray[Any]]] = {column: [] for column in columns}
         unreadable: dict[int, str] = {}
         kept, count = [], 0
@@ -177,6 +173,17 @@ class Table:
             short = chunk[str(last.number)].isna() & chunk.notna().any(axis=1)
             shifted |= short.to_numpy()
         return np.asarray(shifted)
+
+
+def _join_broken_cells(body: bytes) -> bytes:
+    """Puts a remark of several lines on one, then empty lines to keep the numbering."""
+    return _BROKEN_CELL.sub(
+        lambda cell: cell[0].replace(b"\n", b" ") + b"\n" * cell[0].count(b"\n"), body
+    )
+
+
+def _drop_stray_quotes(body: bytes) -> bytes:
+    return _ODD_QUOTES.sub(lambda line: line[0].replace(b'"', b""), body)
 
 
 def _numbers(held: Any, decimal: str) -> tuple[Array, NDArray[np.bool_]]:

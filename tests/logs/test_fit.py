@@ -103,3 +103,9 @@ def test_a_rig_quicker_than_the_logger_is_reported():
 def test_nothing_to_fit_is_refused(record, cause):
     with pytest.raises(BadInput, match=cause):
         fit_channel(*record)
+
+
+def test_a_quick_response_is_not_lost_in_a_long_record():
+    fit = fit_channel(*step_record(600_000, at=300_000, lag=10, delay=3, noise=0.02))
+    assert tuple(vars(fit.channel).values()) == pytest.approx((GAIN, 10, 3), rel=0.02)
+    assert fit.warnings == []

@@ -176,3 +176,25 @@ def test_a_bad_option_is_named(options, log):
 
 def test_a_missing_file_is_bad_input(path):
     assert "Cannot read" in hiltune("identify", path).refusal
+
+
+def test_cooling_that_does_nothing_leaves_settings_for_heating_alone(path):
+    output = levels(0, 30, 0, -30, 0)
+    noise = np.random.default_rng(0).normal(0, 0.05, len(output))
+    write(path, HEADER, np.arange(4500), output, 22 + response(np.maximum(output, 0)) + noise)
+    found = hiltune("identify", path, "--json").json
+    assert "no clear effect of cooling" in found["warnings"][0]
+    assert found["settings"][1]["xp_h"] == pytest.approx(2.5, rel=0.02)
+    assert found["model"]["cold"] is None
+
+
+def test_a_step_of_one_percent_is_not_taken_for_full_power(path):
+    assert fitted(write(path, "t,u,y", *step_record(step=1)))["full_scale"] == 100
+
+
+def test_a_minute_of_a_sensors_fault_code_leaves_the_model_as_it_was(path):
+    time, output, temperature = step_record()
+    temperature[700:760] = -127
+    found = fitted(write(path, HEADER, time, output, temperature))
+    assert found["time_constant"] == pytest.approx(LAG, rel=1e-3)
+    assert found["warnings"] == ["Impossible readings are left out: 60, such as -127 °C."]

@@ -192,9 +192,10 @@ def test_a_missing_cell_between_spaces_does_not_shift_the_others(read):
     assert "Line 5" in log.warnings[0]
 
 
-def test_a_remark_at_the_end_of_a_row_does_no_harm(read):
-    log = read(HEAD + ROWS.replace("23.5", "23.5,lid opened"))
-    assert (log.temperature[3], log.warnings) == (23.5, [])
+@pytest.mark.parametrize(("remark", "last_line"), [("lid opened", 9), ('"lid\nopened"', 10)])
+def test_a_remark_at_the_end_of_a_row_does_no_harm(remark, last_line, read):
+    log = read(HEAD + ROWS.replace("23.5", f"23.5,{remark}"))
+    assert (log.temperature[3], log.lines[-1], log.warnings) == (23.5, last_line, [])
 
 
 def test_units_in_the_cells_are_used(read):

@@ -102,3 +102,7 @@ def test_a_bogus_first_reading_does_not_set_the_size_of_the_step(score):
 )
 def test_a_step_that_cannot_be_scored_is_refused(options, phrase, score):
     assert phrase in score("t,y", TIME, RISE, options=options).refusal
+
+
+def test_the_set_point_is_never_scored_in_place_of_the_temperature(score):
+    assert "--temperature" in score("time,setpoint", TIME, 25 + 5 * (TIME > 50)).refusal
