@@ -33,7 +33,7 @@ class Simulator:
         self.host, self.port = host, port
         self._device = Device(self.config, speed)
         self.rig = self._device.rig
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()  # an observer may inject a fault
         self._stop: Future[None] = Future()
         self._listening: Future[int] = Future()
         self._thread = threading.Thread(
@@ -83,6 +83,9 @@ class Simulator:
         with self._lock:
             values = layout.values()
         return {p.name: p.decode(p.encode(values[p.name])) for p in layout.points}
+
+    def to_celsius(self, wire: float) -> float:
+        return self._device.layout.to_celsius(wire)
 
     @property
     def writes(self) -> list[Write]:

@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import struct
-import threading
+from contextlib import AbstractContextManager
 from typing import Any, cast
 
 from pymodbus.constants import ExcCodes
@@ -29,7 +29,11 @@ class Server(ModbusTcpServer):
     """pymodbus listens and frames; the device answers, because faults reach every byte."""
 
     def __init__(
-        self, device: Device, lock: threading.Lock, options: Modbus, address: tuple[str, int]
+        self,
+        device: Device,
+        lock: AbstractContextManager[object],
+        options: Modbus,
+        address: tuple[str, int],
     ) -> None:
         unused = SimDevice(options.unit, [SimData(0, datatype=DataType.REGISTERS)])
         framer = FramerType.RTU if options.framing == "rtu" else FramerType.SOCKET

@@ -151,7 +151,7 @@ def _close(
         "tripped": tripped,
     }
     stored = False
-    if not bench.owner.unsaved:
+    if not bench.owner.unsaved or bench.owner.hold.id is None:
         with suppress(StoreError):
             bench.close_void()
             store.update_campaign(campaign_id, details=details, **closing)

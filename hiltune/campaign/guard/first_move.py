@@ -1,5 +1,8 @@
 """Checks each channel's first move, while there is no model to check it against."""
 
+import math
+from statistics import fmean
+
 from hiltune.campaign.guard import causes
 from hiltune.campaign.guard.past import Past
 
@@ -7,6 +10,7 @@ from hiltune.campaign.guard.past import Past
 _ANSWER = 0.25
 _WRONG_WAY = 0.6
 _QUIET_SAMPLES = 5
+_LONG_AVERAGE = 30
 
 
 class FirstMove:
@@ -19,6 +23,7 @@ class FirstMove:
         self._origin: tuple[float, float, float] | None = None
         self._quiet_since: float | None = None
         self._quiet = 0
+        self._before: list[float] = []  # the last readings at rest
         self._unanswered = 0.0  # seconds, up to any gap in the samples
         self._furthest = (0.0, 0.0)  # the move, and the time that it took
 
@@ -44,6 +49,7 @@ class FirstMove:
             quiet_for = past.time[-2] - self._quiet_since
             if quiet_for >= settling:
                 self._origin = (past.time[-2], past.level[-2], past.slope(quiet_for / 2))
+                self._before = past.reading[-min(self._quiet, _LONG_AVERAGE) :]
 
     def _judge(self, past: Past, since: float, level: float, trend: float) -> None:
         elapsed = past.time[-1] - since
@@ -54,11 +60,17 @@ class FirstMove:
         if min(moved, beyond_trend) > _ANSWER + past.blur:
             self.delay = elapsed if past.covers(elapsed) else self._unanswered
         elif elapsed > self._patience:
-            if max(moved, beyond_trend) < _ANSWER + past.blur:
+            if max(moved, beyond_trend) < _ANSWER + past.blur and not self._moved_faintly(past):
                 raise causes.no_first_response(self._sign, elapsed)
             self.delay = 0.0  # it moved, but the trend hides when
         if past.covers(elapsed):
             self._unanswered = elapsed
+
+    def _moved_faintly(self, past: Past) -> bool:
+        """Long averages show a move that noise hides from the level."""
+        recent = past.reading[-len(self._before) :]
+        doubt = 5 * past.noise * math.sqrt(2 / len(recent)) + min(past.resolution, 1.0) / 2
+        return self._sign * (fmean(recent) - fmean(self._before)) > _ANSWER / 2 + doubt
 
     def _check_it_lasts(self, past: Past, since: float, level: float, trend: float) -> None:
         """A drifting room can undo a move too, but more slowly than it was made."""

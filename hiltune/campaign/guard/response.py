@@ -61,7 +61,7 @@ class Response:
         if rate > 0 and wanted:
             self._due += rate * dt
         if self._due > _DUE + 3 * past.blur and moved < _SHARE * self._due:
-            if past.unchanged >= len(pushes):
+            if past.unchanged >= 3:
                 raise causes.frozen(past.reading[-1])
             if moved < -_DUE - past.blur:
                 raise causes.wrong_way(sign, moved)

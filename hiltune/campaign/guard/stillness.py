@@ -19,21 +19,43 @@ _FINE, _BRISK_COUNTS, _MISSED_COUNTS = 0.03, 30, 100
 class Stillness:
     def __init__(self) -> None:
         self._allowed = math.inf  # samples for which the reading may repeat itself
+        self._outputs = (0.0, 0.0)
+        # Samples since the outputs last changed, the reading then, and the samples at rest before.
+        self._held, self._held_from, self._rested = 0, 0.0, 0
 
     @property
     def suspect(self) -> bool:
         return math.isfinite(self._allowed)
 
     def watch(self, past: Past, model: Model | None, ambient: float, *, auto: bool) -> None:
+        if (outputs := (past.heat[-1], past.cool[-1])) != self._outputs:
+            self._rested = 0 if any(self._outputs) else self._held
+            self._outputs, self._held, self._held_from = outputs, 0, past.level[-1]
+        self._held += 1
         if past.unchanged == 0:
             self._allowed = math.inf
         elif past.unchanged == 2:
             self._allowed = _after_flicker(past)
         elif past.unchanged == _FEWEST_STILL // 2:
-            after_move = _in_auto(past, model, ambient) if auto else _in_manual(past)
+            after_move = _in_auto(past, model, ambient) if auto else self._in_manual(past)
             self._allowed = min(self._allowed, after_move)
         elif past.unchanged > self._allowed:
             raise causes.frozen(past.reading[-1])
+
+    def _in_manual(self, past: Past) -> float:
+        """Under one step from rest a rig slows down gradually. It cannot stop dead."""
+        # A rig that has only ever moved quickly has not yet shown how fine its reading is.
+        last_changes = pairwise(past.reading[-past.unchanged - 5 : -past.unchanged - 1])
+        least = min((abs(b - a) for a, b in last_changes), default=0.0)
+        count = min(past.resolution, least / 4 or math.inf)
+        pace, samples = _pace_before_the_stop(past, count)
+        if not pace or samples > self._held or self._rested < _FEWEST_STILL:
+            return math.inf
+        # A creep long after the step is the room's, which may well stop.
+        mean_pace = abs(past.level[-1] - self._held_from) / count / self._held
+        if pace < mean_pace / 4:
+            return math.inf
+        return max(_FEWEST_STILL, 2 * _STRETCH_COUNTS / pace)
 
 
 def _after_flicker(past: Past) -> float:
@@ -50,23 +72,9 @@ def _after_flicker(past: Past) -> float:
     return math.log(1e-12) / math.log(chance_of_repeat)
 
 
-def _in_manual(past: Past) -> float:
-    """Under one step from rest a rig slows down gradually. It cannot stop dead."""
-    pace, first = _pace_before_the_stop(past)
-    outputs = list(zip(past.heat, past.cool, strict=True))
-    step = len(outputs) - 1
-    while step and outputs[step - 1] == outputs[-1]:
-        step -= 1
-    # Any other change of output may be what stopped it.
-    from_rest = not any(map(any, outputs[max(0, 2 * step - len(outputs)) : step]))
-    if not pace or first < step or not from_rest or not any(outputs[-1]):
-        return math.inf
-    return max(_FEWEST_STILL, 2 * _STRETCH_COUNTS / pace)
-
-
 def _in_auto(past: Past, model: Model | None, ambient: float) -> float:
     """Nor can a loop, whose output of a dead time ago was still changing."""
-    pace, _ = _pace_before_the_stop(past)
+    pace, _ = _pace_before_the_stop(past, past.resolution)
     if not pace or not model or past.resolution > _FINE:
         return math.inf
     quiet = max(_FEWEST_STILL, past.count_since(4 * model.dead_time))
@@ -78,13 +86,13 @@ def _in_auto(past: Past, model: Model | None, ambient: float) -> float:
     return allowed if coasts and pace * quiet >= _BRISK_COUNTS else math.inf
 
 
-def _pace_before_the_stop(past: Past) -> tuple[float, int]:
-    """Counts a sample, or 0 unless the move was even to the last; and the index where it began."""
+def _pace_before_the_stop(past: Past, count: float) -> tuple[float, int]:
+    """Counts a sample, or 0 unless the move was even to the last; and the samples since it began."""
     reading = past.reading
     end = len(reading) - past.unchanged - 2  # the very last change may be a part of one
-    if end < 2 * _STRETCH_SAMPLES or not past.resolution:
+    if end < 2 * _STRETCH_SAMPLES or not count:
         return 0.0, 0
-    way = math.copysign(1 / past.resolution, reading[end + 1] - reading[end])
+    way = math.copysign(1 / count, reading[end + 1] - reading[end])
     paces, index = [], end
     for counts, samples in ((3, 1), *[(_STRETCH_COUNTS, _STRETCH_SAMPLES)] * 2):
         last = index
@@ -94,4 +102,4 @@ def _pace_before_the_stop(past: Past) -> tuple[float, int]:
                 return 0.0, 0
         paces.append(way * (reading[last] - reading[index]) / (last - index))
     even = all(later >= _KEPT_PACE * earlier for later, earlier in pairwise(paces))
-    return (min(paces), index) if even else (0.0, 0)
+    return (min(paces), len(reading) - index) if even else (0.0, 0)

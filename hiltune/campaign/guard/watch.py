@@ -44,10 +44,13 @@ class Guard:
     @property
     def near_limit(self) -> int:
         """1 or -1 if the rig is heading for that limit, and an experiment should back off."""
+        past = self.past
+        period = past.time[-1] - past.time[-2] if past.covers(1e-9) else 0.0
+        # The next chance to back off is a sample away.
+        move = (self.forecast - past.level[-1]) * (1 + period / (self._delay + past.lag or 1.0))
         for sign, bound in self._bounds.items():
-            room = sign * (bound - self.forecast)
-            approaching = sign * (self.forecast - self.past.level[-1]) > 0
-            if room < self._margin[sign] + self.past.noise * 3 and approaching:
+            room = sign * (bound - past.level[-1] - move)
+            if room < self._margin[sign] + past.noise * 3 and sign * move > 0:
                 return sign
         return 0
 

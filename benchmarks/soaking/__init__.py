@@ -1,0 +1,1 @@
+"""The parts of the soak: its cases, its processes and its verdicts."""

@@ -1,0 +1,185 @@
+"""Draws a rig, a campaign and its mishaps from a seed."""
+
+import json
+import math
+import random
+from dataclasses import dataclass
+from typing import Any
+
+from plant_sim.config import SimConfig
+from plant_sim.faults import Fault
+
+MAX_RUNS = 2
+LIMITS = (0, 60)
+
+HARMS = (
+    "dead-heater",
+    "weak-heater",
+    "heater-stuck-on",
+    "outside-heat",
+    "dead-cooling",
+    "swapped-wiring",
+    "probe-out",
+    "broken-sensor",
+    "frozen-reading",
+)
+HICCUPS = (
+    "outage",
+    "reset",
+    "silence",
+    "gateway-no-path",
+    "gateway-no-response",
+    "lost-reply",
+    "late-reply",
+    "short-reply",
+    "truncated-reply",
+    "wrong-id",
+    "wrong-transaction",
+    "wrong-function",
+)
+_METHODS = ("basic", "nelder-mead", "multi-move", "wcm", "guided")
+_LAYOUTS = ("simulator", "watlow-pm-map1", "watlow-pm-map2", "eurotherm-2400", "omega-cn7500")
+# What a person does at the panel. hiltune never writes these values itself.
+_PRESSES = ({"setpoint": 21.3}, {"ti": 1987}, {"mode": "manual", "output": 3.7})
+
+
+@dataclass(frozen=True)
+class Mishap:
+    """Strikes at the first request from `share` of the way through a campaign.
+
+    `kind` is a signal's name, or a name for `fault`. With `at_write` it waits for a write.
+    """
+
+    kind: str
+    share: float
+    fault: Fault | None = None
+    at_write: bool = False
+    lag: float = 0.0  # wall seconds from that request to a signal
+    then: str = "resume"  # the command that follows a signal
+
+
+@dataclass(frozen=True)
+class Case:
+    plant: SimConfig
+    tables: dict[str, dict[str, Any]]
+    mishaps: tuple[Mishap, ...]
+
+    def rig_file(self, port: int) -> str:
+        tables = self.tables | {"connection": self.tables["connection"] | {"port": port}}
+        return "".join(
+            f"[{name}]\n"
+            + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+            for name, table in tables.items()
+        )
+
+
+def draw(seed: int, *, faulty: bool) -> Case:
+    dice = random.Random(f"{'faulty' if faulty else 'healthy'} {seed}")
+    delay = _between(dice, 3, 300)
+    lag = delay * _between(dice, 4, 28)
+    plant = _simulated(dice, seed, delay, lag)
+    modbus = plant.modbus
+    connection = {"host": "127.0.0.1", "profile": modbus.layout, "framing": modbus.framing}
+    connection |= {"clock": "stepped", "timeout": 0.3, "give_up_after": 4}
+    connection["temperature_unit"] = "F" if modbus.layout.startswith("watlow") else "C"
+    tables = {
+        "connection": connection,
+        "limits": {"min_temperature": LIMITS[0], "max_temperature": LIMITS[1]},
+        "test": {
+            "sample_period": round(delay / dice.uniform(1.5, 3), 1),
+            "max_duration": round(max(50 * delay, 2.2 * lag)),
+        },
+        "search": {"method": _METHODS[seed % len(_METHODS)], "max_runs": MAX_RUNS},
+    }
+    return Case(plant, tables, _mishaps(dice, delay) if faulty else ())
+
+
+def _between(dice: random.Random, low: float, high: float) -> float:
+    return math.exp(dice.uniform(math.log(low), math.log(high)))
+
+
+def _simulated(dice: random.Random, seed: int, delay: float, lag: float) -> SimConfig:
+    gain = _between(dice, 0.4, 1.6)
+    plant: dict[str, Any] = {
+        "hot_dead_time": delay,
+        "cold_dead_time": delay * dice.uniform(0.5, 1.1),
+        "heater_lag": dice.choice((0, 0.3, 0.6)) * delay,
+        "second_mass": dice.choice((0, 0, 0.3)),
+        "second_mass_lag": 3 * delay,
+    }
+    if seed // len(_METHODS) % 2:
+        loss = 10 / gain
+        plant |= {"model": "energy-balance", "loss": loss, "capacity": loss * lag}
+        plant |= {"coil": loss * _between(dice, 4, 20), "coolant": dice.uniform(5, 16)}
+    else:
+        plant |= {"hot_gain": gain, "hot_time_constant": lag}
+        plant |= {"cold_gain": min(gain * _between(dice, 0.3, 1.3), 1.6)}
+        plant |= {"cold_time_constant": lag * dice.uniform(0.35, 1)}
+    # The controller's own settings run from sluggish to unstable.
+    band = min(max(25 * gain * delay / lag * _between(dice, 0.7, 10), 0.3), 60)
+    layout = dice.choice(_LAYOUTS[:1] * 3 + _LAYOUTS)
+    return SimConfig(
+        seed=seed,
+        plant=plant,
+        room={
+            "temperature": dice.uniform(19, 23),
+            "drift": dice.uniform(-1, 1) * min(2.0, 1800 / lag),
+            "drift_limit": 2,
+            "swing": dice.choice((0, 0.5)),
+        },
+        valve={"cycle": dice.choice((0, delay / 2))},
+        sensor={
+            "noise": dice.choice((0, 0.01, 0.03, 0.1)),
+            "quantisation": dice.choice((0, 0, 0.1)),
+            "lag": dice.choice((0, 0.2)) * delay,
+        },
+        controller={
+            "mode": dice.choice(("auto", "auto", "manual")),
+            "setpoint": round(dice.uniform(23, 28), 1),
+            "output": dice.choice((0, 2.5)),
+            "xp_h": band,
+            "xp_c": band,
+            "ti": min(round(delay * dice.uniform(4, 12)), 1900),
+            "scan_period": max(0.1, round(delay / 20, 1)),
+        },
+        modbus={"layout": layout, "framing": dice.choice(("tcp", "tcp", "rtu"))},
+    )
+
+
+def _mishaps(dice: random.Random, delay: float) -> tuple[Mishap, ...]:
+    """Any number that a campaign should outlive, and in half the cases one that ends it."""
+    signals = dice.choices(("SIGKILL",) * 4 + ("SIGINT", "SIGTERM"), k=dice.randint(1, 3))
+    mishaps = [
+        Mishap(
+            name,
+            dice.random(),
+            at_write=dice.random() < 0.6,
+            lag=dice.choice((0, dice.uniform(0, 0.01))),
+            then=dice.choice(("resume", "resume", "restore", "restore", "tune")),
+        )
+        for name in signals
+    ]
+    faults = [
+        ("hiccup", Fault(kind=kind, count=dice.randint(1, 5), value=_lateness(kind)))
+        for kind in dice.choices(HICCUPS, k=dice.randint(0, 2))
+    ]
+    if dice.random() < 0.3:
+        faults.append(("spike", Fault(kind="spike", value=dice.choice((-6, 6)))))
+    if dice.random() < 0.3:
+        faults.append(("long outage", Fault(kind="outage", duration=delay * dice.uniform(8, 80))))
+    if dice.random() < 0.6:
+        faults.append(_last_straw(dice))
+    mishaps += [Mishap(name, dice.random(), fault, dice.random() < 0.4) for name, fault in faults]
+    return tuple(sorted(mishaps, key=lambda mishap: mishap.share))
+
+
+def _lateness(kind: str) -> float | None:
+    return 0.4 if kind == "late-reply" else None
+
+
+def _last_straw(dice: random.Random) -> tuple[str, Fault]:
+    kind = dice.choice((*HARMS, *["front-panel"] * 3, "ignored-write", "outage"))
+    if kind == "front-panel":
+        return kind, Fault(kind=kind, changes=dice.choice(_PRESSES))
+    value = {"weak-heater": 0.02, "outside-heat": 300}.get(kind)
+    return "harm" if kind in HARMS else "cut off", Fault(kind=kind, value=value)

@@ -1,0 +1,72 @@
+"""Deals out a case's mishaps as the simulator's requests go by."""
+
+import signal
+import threading
+
+from benchmarks.soaking.cases import Case, Mishap
+from benchmarks.soaking.processes import Command
+from plant_sim.device import CLOCK
+from plant_sim.server import Simulator
+
+# The length of a typical campaign, in dead times.
+_GUIDED_LENGTH, _SIMPLEX_LENGTH = 190, 450
+_STORED = ("setpoint", "remote_selected", "xp_h", "xp_c", "ti", "td", "overlap")
+
+
+def state_of(simulator: Simulator) -> dict[str, object]:
+    """All that decides what the controller does, read behind hiltune's back."""
+    rig, values = simulator.rig, simulator.values
+    drive = (rig.mode, round(rig.output, 3) if rig.mode == "manual" else None)
+    return {name: values[name] for name in _STORED if name in values} | {"drive": drive}
+
+
+class Gremlin:
+    """`due` is what the controller should be left with: its first state, and a person's changes."""
+
+    def __init__(self, case: Case, simulator: Simulator) -> None:
+        self.struck: list[Mishap] = []
+        self.due = state_of(simulator)
+        self.victim: Command | None = None
+        self._simulator = simulator
+        self._waiting = list(case.mishaps)
+        guided = case.tables["search"]["method"] == "guided"
+        length = _GUIDED_LENGTH if guided else _SIMPLEX_LENGTH
+        self._length = length * case.plant.plant.hot_dead_time
+        simulator.watch(self._see)
+
+    def count(self, *kinds: str) -> int:
+        return sum(mishap.kind in kinds for mishap in self.struck)
+
+    def visit_the_panel(self) -> None:
+        """While hiltune is dead, if a visit is still to come."""
+        for mishap in [each for each in self._waiting if each.kind == "front-panel"]:
+            self._strike(mishap)
+
+    def _see(self, request: bytes) -> None:
+        share = self._simulator.rig.time / self._length
+        if not self._waiting or share < self._waiting[0].share:
+            return
+        on_clock = int.from_bytes(request[1:3]) == CLOCK
+        is_write = request[0] != 3
+        for mishap in self._waiting:
+            if mishap.kind == "front-panel":
+                # A key pressed between a read and the write that follows it cannot be noticed.
+                ready = is_write and on_clock
+            else:
+                ready = not mishap.at_write or (is_write and not on_clock)
+            if ready and share >= mishap.share:
+                self._strike(mishap)
+                return
+
+    def _strike(self, mishap: Mishap) -> None:
+        self._waiting.remove(mishap)
+        self.struck.append(mishap)
+        if mishap.fault:
+            self._simulator.inject(mishap.fault)
+            if changes := mishap.fault.changes:
+                point = "drive" if changes.mode else "ti" if changes.ti else "setpoint"
+                self.due[point] = state_of(self._simulator)[point]
+        elif self.victim and mishap.lag:
+            threading.Timer(mishap.lag, self.victim.signal, [signal.Signals[mishap.kind]]).start()
+        elif self.victim:
+            self.victim.signal(signal.Signals[mishap.kind])

@@ -1,0 +1,165 @@
+"""Takes one case to its end as a user would, and judges it by the simulator and the tables."""
+
+import json
+import sqlite3
+import tempfile
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from benchmarks.soaking.cases import LIMITS, Case, draw
+from benchmarks.soaking.gremlin import Gremlin, state_of
+from benchmarks.soaking.processes import Command, preload
+from plant_sim.server import Simulator
+
+FAILURES = (
+    "lost run",
+    "write off the range",
+    "controller left wrong",
+    "false trip",
+    "needless failure",
+    "fault without a safe state",
+)
+_SIGNALS = ("SIGKILL", "SIGINT", "SIGTERM")
+_MOST_COMMANDS = 20
+_SAFE = ("manual", 0)
+_INTERRUPTED = 130  # a Ctrl-C that came when the command had already ended its work
+
+
+def undergo(seed: int, faulty: bool) -> dict[str, Any]:
+    preload("benchmarks.soaking.warm")
+    case = draw(seed, faulty=faulty)
+    with tempfile.TemporaryDirectory() as folder, Simulator(case.plant) as simulator:
+        ordeal = _Ordeal(case, simulator, Path(folder))
+        ending = ordeal.run()
+    return {
+        "seed": seed,
+        "faulty": faulty,
+        "dead_time": case.plant.plant.hot_dead_time,
+        "ending": ending,
+        "struck": [m.fault.kind if m.kind == "harm" else m.kind for m in ordeal.gremlin.struck],
+        "harmed": bool(ordeal.gremlin.count("harm")),
+        "commands": ordeal.commands,
+        "scored": len(ordeal.scored),
+        "failures": ordeal.failures,
+    }
+
+
+class _Ordeal:
+    def __init__(self, case: Case, simulator: Simulator, folder: Path) -> None:
+        self.gremlin = Gremlin(case, simulator)
+        self.commands: list[tuple[str, int | None]] = []
+        self.failures: dict[str, str] = {}
+        self.scored: set[tuple[Any, ...]] = set()
+        self._simulator, self._folder = simulator, folder
+        self._rig_file = folder / "rig.toml"
+        self._rig_file.write_text(case.rig_file(simulator.port), encoding="utf-8")
+        self._ending = "unfinished"
+
+    def run(self) -> str:
+        verb: str | None = "tune"
+        while verb and len(self.commands) < _MOST_COMMANDS:
+            command = self.gremlin.victim = Command(
+                self._folder, verb, str(self._rig_file), "--json"
+            )
+            status = command.wait()
+            self.commands.append((verb, status))
+            self._check_runs_are_kept()
+            verb = self._after(verb, status, command)
+        if verb:
+            self.failures["needless failure"] = "It never came to an end."
+        self._check_voids()
+        self._check_writes()
+        return self._ending
+
+    def _after(self, verb: str, status: int | None, command: Command) -> str | None:
+        """Judges how a command ended, and returns the next."""
+        gremlin = self.gremlin
+        if status is None or "Traceback" in command.stderr:
+            self.failures["needless failure"] = f"{verb} hung or crashed: {command.stderr[-600:]}"
+            return None
+        if status < 0 or status == _INTERRUPTED:
+            gremlin.visit_the_panel()
+            then = [mishap.then for mishap in gremlin.struck if mishap.kind in _SIGNALS][-1]
+            return then if then != "resume" or self._unfinished() else "restore"
+        said = json.loads(command.stdout)
+        why = said.get("reason") or said.get("error") or ""
+        if status > 1:
+            if not gremlin.count("cut off", "hiccup", "long outage"):
+                self.failures["needless failure"] = f"{verb} gave status {status}: {why}"
+                return None
+            self._simulator.mend()
+            return "restore" if status == 3 else verb
+        self._check_controller(tripped=bool(said.get("tripped")), why=why)
+        if verb == "restore" or said.get("status") == "stopped":
+            if self._unfinished():
+                return "resume"
+            self._ending = "finished"
+            return None if self._rows("SELECT id FROM campaigns") else "tune"
+        return self._conclude(said, why)
+
+    def _conclude(self, said: dict[str, Any], why: str) -> str | None:
+        count = self.gremlin.count
+        if said.get("status") == "finished":
+            self._ending = "finished"
+        elif said.get("tripped"):
+            self._ending = "tripped"
+            if not count("harm"):
+                self.failures["false trip"] = why
+        elif count("front-panel") and "front panel" in why:
+            self._ending = "gave way to a person"
+        elif count("cut off") and len(self.commands) < _MOST_COMMANDS / 2:
+            self._simulator.mend()
+            return "resume" if self._unfinished() else "tune"
+        elif count("harm") and "Nothing was written" in why:
+            self._ending = "refused to start"
+        else:
+            self._ending = "failed"
+            kind = "fault without a safe state" if count("harm") else "needless failure"
+            self.failures[kind] = why
+        return None
+
+    def _check_controller(self, *, tripped: bool, why: str) -> None:
+        found, due = state_of(self._simulator), self.gremlin.due
+        # A trip that was cut off by a kill is completed by the next command.
+        if tripped or (self.gremlin.count("harm") and found["drive"] == _SAFE):
+            due["drive"] = _SAFE
+        if found != due:
+            self.failures["controller left wrong"] = f"{found}, not {due}. {why}"
+
+    def _check_runs_are_kept(self) -> None:
+        scored = set(
+            self._rows(
+                "SELECT id, number, xp_h, xp_c, ti, td, overlap, fr,"
+                " (SELECT count(*) FROM samples WHERE run_id = runs.id)"
+                " FROM runs WHERE fr IS NOT NULL"
+            )
+        )
+        if lost := (self.scored - scored) | {run for run in scored if not run[-1]}:
+            self.failures["lost run"] = f"{lost} changed, vanished or has no samples."
+        self.scored = scored
+
+    def _check_voids(self) -> None:
+        """Each blow may cost the run in progress. A short loss of the link may cost none."""
+        statuses = Counter(status for (status,) in self._rows("SELECT status FROM runs"))
+        blows = self.gremlin.count(*_SIGNALS, "long outage", "cut off", "harm", "front-panel")
+        if statuses["running"] or statuses["void"] > blows + len(self.failures):
+            self.failures["lost run"] = f"{dict(statuses)} after {blows} blows."
+
+    def _check_writes(self) -> None:
+        to_celsius = self._simulator.to_celsius
+        for write in self._simulator.writes:
+            # A band or ti of 0 fits its register, but changes the kind of control.
+            zero = write.point in ("xp_h", "xp_c", "ti") and write.value <= 0
+            far = write.point == "setpoint" and not LIMITS[0] < to_celsius(write.value) < LIMITS[1]
+            if write.outcome == "refused" or write.point is None or zero or far:
+                self.failures["write off the range"] = str(write)
+
+    def _unfinished(self) -> bool:
+        latest = self._rows("SELECT status FROM campaigns ORDER BY id DESC LIMIT 1")
+        return latest not in ([], [("finished",)])
+
+    def _rows(self, query: str) -> list[tuple[Any, ...]]:
+        with closing(sqlite3.connect(self._folder / "hiltune.db")) as history:
+            return history.execute(query).fetchall()

@@ -1,0 +1,77 @@
+"""Whole campaigns on each register map, and on controllers that lack something."""
+
+import pytest
+
+import hiltune
+from tests.safety.test_modbus import own_profile
+
+REAL = ("watlow-pm-map1", "watlow-pm-map2", "eurotherm-2400", "omega-cn7500")
+
+
+def lab_on(lab_with, layout, framing="tcp"):
+    connection = {"profile": layout, "framing": framing}
+    if layout != "watlow-pm-map1":
+        connection["temperature_unit"] = "F" if "watlow" in layout else "C"
+    return lab_with({"modbus": {"layout": layout, "framing": framing}}, connection=connection)
+
+
+@pytest.mark.parametrize(
+    ("layout", "framing"), [*zip(REAL, ("tcp", "tcp", "rtu", "rtu"), strict=True)]
+)
+def test_a_campaign_on_each_real_layout(lab_with, layout, framing):
+    lab = lab_on(lab_with, layout, framing)
+    campaign = lab.tune()
+    lab.assert_ended("finished")
+    assert campaign["model"]["hot"]["gain"] == pytest.approx(0.6, rel=0.05)
+    assert campaign["model"]["cold"]["gain"] == pytest.approx(0.5, rel=0.05)
+    assert {write.outcome for write in lab.simulator.writes} == {"stored"}
+    assert campaign["nonvolatile_writes"] >= lab.simulator.nonvolatile_writes > 0
+
+    hiltune.apply(lab.rig)
+    best = campaign["best"]["settings"]
+    assert lab.simulator.rig.settings == pytest.approx(best, rel=1e-4, abs=1e-4)
+    hiltune.restore(lab.rig)
+    assert lab.state == lab.original
+
+
+@pytest.mark.parametrize("layout", REAL)
+def test_a_trip_on_each_real_layout(lab_with, layout):
+    lab = lab_on(lab_with, layout)
+    lab.fault_at("hot step", "broken-sensor", after=30)
+    lab.tune()
+    lab.assert_tripped("sensor is broken")
+
+
+def test_a_heat_only_pi_controller(lab_with):
+    lab = lab_with({"controller": {"cooling": False, "td": 0}}, search={"max_runs": 4})
+    lacking = ("xp_c", "td", "overlap", "cool")
+    own_profile(
+        lab,
+        "simulator",
+        lambda text: "\n".join(line for line in text.splitlines() if not line.startswith(lacking)),
+    )
+    campaign = lab.tune()
+    lab.assert_ended("finished")
+    assert campaign["model"]["cold"] is None and len(campaign["runs"]) == 4
+    assert not {write.point for write in lab.simulator.writes} & set(lacking)
+    assert min(write.value for write in lab.simulator.writes) >= 0
+
+
+def test_pins_and_ranges_hold_for_every_write(lab_with):
+    search = {"pin": {"td": 0, "overlap": 0}, "ranges": {"ti": [60, 70], "xp_h": [5, 7]}}
+    lab = lab_with(search=search | {"max_runs": 5})
+    runs = lab.tune()["runs"]
+    lab.assert_ended("finished")
+    assert len({tuple(run["settings"].values()) for run in runs}) == 5
+    allowed = {"td": {0}, "overlap": {0}, "ti": range(60, 71), "xp_h": range(50, 71)}
+    for point, values in allowed.items():
+        trials = [write.value for write in lab.simulator.writes if write.point == point][:-1]
+        assert all(value in values for value in trials)
+
+
+def test_the_output_stays_under_the_cap(lab_with):
+    lab = lab_with(limits={"max_output": 35}, identify={"hot_step": 80})
+    assert lab.tune()["best"]
+    lab.assert_ended("finished")
+    ((heat, cool),) = lab.rows("SELECT max(heat), max(cool) FROM samples")
+    assert heat == 35 and cool <= 35
