@@ -12,6 +12,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from hiltune.errors import BadInput
 
+_UNREADABLE = "\ufffd"
+_SAVE_AS_UTF8 = "Save the file as UTF-8."
+
 
 class Table(BaseModel):
     """A TOML table that refuses unknown keys, and numbers that are not finite."""
@@ -23,18 +26,13 @@ T = TypeVar("T", bound=Table)
 
 
 def read_text(path: Path) -> str:
-    """The file's text, however an editor saved it."""
+    """The file's text. What is not Unicode is marked, since its code page cannot be known."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise BadInput(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -43,7 +41,10 @@ def parse(text: str, model: type[T], source: str) -> T:
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise BadInput(f"{source} is not valid TOML: {error}. Correct it there.") from error
+        cure = _SAVE_AS_UTF8 if _UNREADABLE in text else "Correct it there."
+        raise BadInput(f"{source} is not valid TOML: {error}. {cure}") from error
+    if _UNREADABLE in str(values):  # in a comment it does no harm
+        raise BadInput(f"{source} has a value with letters that cannot be read. {_SAVE_AS_UTF8}")
     return validate(values, model, source)
 
 

@@ -1,5 +1,6 @@
 """The command line. Commands import their heavy libraries when they run."""
 
+import io
 import sys
 
 import typer
@@ -33,6 +34,8 @@ app.command()(serve.serve)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has ° or θ
     try:
         app()
     except HiltuneError as error:

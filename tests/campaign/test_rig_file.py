@@ -35,9 +35,15 @@ def test_four_keys_are_enough(load, tmp_path):
     assert (rig.step_test.target, rig.connection.tcp_port) == (30, 5020)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows(load, encoding):
     assert load('name = "café"\r\n' + LEAST, encoding).name == "café"
+
+
+def test_a_code_page_is_allowed_in_comments_and_never_guessed_in_values(load):
+    assert load("# in °C" + LEAST, "cp1252").name == "bath"
+    with pytest.raises(BadInput, match="UTF-8"):
+        load('name = "баня"' + LEAST, "cp1251")
 
 
 @pytest.mark.parametrize(
