@@ -2,6 +2,8 @@
 
 The 20 rigs run in real time. One more runs guided campaigns back to back in stepped time, so it
 fits and searches its twin far more often than a real rig could. Exits 1 if a sample was missed.
+
+    python -m benchmarks.daemon
 """
 
 import argparse

@@ -2,6 +2,8 @@
 
 Both histories are filled as one daemon would fill them, with 20 rigs' samples interleaved. It
 needs about 700 MB of temporary space. Exits 1 if the large one takes over 1.5 times as long.
+
+    python -m benchmarks.history_size
 """
 
 import argparse

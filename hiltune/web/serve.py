@@ -1,5 +1,6 @@
 """Runs the daemon in the foreground, until a signal asks it to stop."""
 
+import gc
 import logging
 import os
 import socket
@@ -41,9 +42,20 @@ def serve(
         log.info("Serving on %s (Ctrl-C puts the controllers back and exits)", url)
         for rig in rigs if begin else ():
             daemon.start(Start(rig=rig.name))
-        while not stop.wait(0.2):
-            pass
+        _idle_until(stop)
         daemon.stop()  # while the page can still show it
+
+
+def _idle_until(stop: threading.Event) -> None:
+    """Hides each library, once loaded, from the garbage collector.
+
+    A full collection halts every rig's thread, and would spend a quarter of a second on them.
+    """
+    loaded = 0
+    while not stop.wait(0.2):
+        if len(sys.modules) > loaded:
+            loaded = len(sys.modules)
+            gc.freeze()
 
 
 @contextmanager

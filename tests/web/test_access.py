@@ -1,6 +1,7 @@
 import pytest
 
 from hiltune.errors import BadInput
+from hiltune.web import serve
 from hiltune.web.access import LARGEST_BODY, check_exposure
 from tests.web.lab import Lab
 
@@ -95,7 +96,9 @@ def test_with_a_token_every_route_needs_it(lab):
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "lab-pc.invalid"])
-def test_any_address_but_loopback_needs_a_token(host):
+def test_any_address_but_loopback_needs_a_token(host, monkeypatch):
+    monkeypatch.setenv("HILTUNE_TOKEN", " ")
+    monkeypatch.setattr(serve, "Daemon", None)  # so that not even a broken check could listen
     with pytest.raises(BadInput, match="HILTUNE_TOKEN"):
-        check_exposure(host, None)
+        serve.serve([], host=host)
     check_exposure(host, "s3cret")

@@ -1,4 +1,6 @@
 import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -100,6 +102,33 @@ def test_one_rigs_fault_leaves_the_others_running(lab):
     }
     assert api.post("/rigs/broken/restore", json={"after_trip": True}).status_code == 409
     api.sampling(sound)
+
+
+def test_a_locked_history_stops_the_campaign_and_learns_why_later(lab, monkeypatch):
+    monkeypatch.setattr("hiltune.history.location.LOCK_WAIT_SECONDS", 0.5)
+    simulator = lab.rig()
+    before, api = panel(simulator), lab.serve()
+    api.sampling(api.start())
+    with closing(sqlite3.connect(lab.folder / "hiltune.db")) as client:
+        client.execute("BEGIN IMMEDIATE")
+        assert "locked" in until(lambda: api.read("/rigs/block")["problem"])
+        assert panel(simulator) == before
+    until(lambda: api.read("/rigs/block")["state"] == "idle")
+    campaign = api.read("/campaigns/1")
+    assert campaign["status"] == "failed"
+    assert "locked" in campaign["reason"]
+
+
+def test_a_lost_link_shows_while_the_campaign_waits_for_it(lab, monkeypatch):
+    monkeypatch.setattr("hiltune.web.overview._LEAST_SILENCE", 0)
+    simulator, api = lab.rig(), lab.serve()
+    api.sampling(api.start())
+    simulator.inject(Fault(kind="outage", duration=600))
+    assert "No sample for" in until(lambda: api.read("/rigs/block")["problem"])
+    assert api.read("/health")["status"] == "needs attention"
+    simulator.advance(600)
+    until(lambda: api.read("/health")["status"] == "ok")
+    api.sampling(1)
 
 
 def test_a_programme(lab):
