@@ -45,8 +45,8 @@ _ROLES: tuple[tuple[Role | None, str], ...] = (
     (Role.COOL, r"cool|\bcold\b|ku?e?hl|chill|froid"),
     (Role.HEAT, r"heat|\bhot\b|\bhtr\b|heiz|chauff"),
     (Role.OUTPUT, r"output|input|pwm|duty|power|control|drive|stell|leistung|ausgang|sortie"),
-    (Role.OUTPUT, r"manipulated|puissance|\b(out|op|mv|co|cv|ssr|relay)\b|^[uq]( \d+)?$"),
-    (Role.TEMPERATURE, r"probe|sensor|thermo|measure|bath|oven|\b(rtd|tc|pt)\b|^y( \d+)?$|^t \d"),
+    (Role.OUTPUT, r"manipulated|puissance|\b(out|op|mv|co|cv|ssr|relay|valve)\b|^[uq]( \d+)?$"),
+    (Role.TEMPERATURE, r"probe|sensor|thermo|measure|bath|oven|\b(rtd|tc|pt)\b|^y( \d+)?$|^t \w"),
     (Role.TIME, r"^t$|время|时间|時間"),
 )
 _BRACKETED = re.compile(r"[(\[{]([^(\[{]*?)[)\]}]")
@@ -99,7 +99,7 @@ def role_of(name: str, unit: str) -> Role | None:
             return role
         if unit in TEMPERATURE_UNITS and not re.fullmatch(r"(out(put)?|xp) c", words):
             return Role.TEMPERATURE
-        if role is not Role.TEMPERATURE or unit not in ("%", "W", "V", "mA"):
+        if role not in (Role.TEMPERATURE, Role.TIME) or unit not in ("%", "W", "V", "mA"):
             return role
     if unit in TEMPERATURE_UNITS:
         return Role.TEMPERATURE

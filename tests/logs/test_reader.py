@@ -64,6 +64,7 @@ def test_numbers_as_people_spell_them(cell, decimal, value):
         ("Time,SP,PV,OP", (1, 4, 3)),
         ("Zeit,Sollwert,Istwert,Stellgröße", (1, 4, 3)),
         ("t,r,T,u", (1, 4, 3)),
+        ("t_s,T_set,T_in,On time (%)", (1, 4, 3)),
         ("elapsed_s,AmbientTemp,BathTemp,HeaterPower", (1, 4, 3)),
         ("millis,Integral time,Heater temp,Heater %", (1, 4, 3)),
         ("Temps,Consigne,Température,Sortie", (1, 4, 3)),
