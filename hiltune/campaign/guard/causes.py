@@ -60,6 +60,13 @@ def response_lost(sign: int, lost: float) -> Trip:
     )
 
 
+def pulses_unfelt() -> Trip:
+    return Trip(
+        "No response to heating any more: far more heat than first warmed the rig did not move "
+        f"the temperature. {_suspects(1)}."
+    )
+
+
 def no_first_response(sign: int, waited: float) -> Trip:
     key = "hot_step" if sign > 0 else "cold_step (or set it to 0 for a heat-only rig)"
     return Trip(

@@ -2,15 +2,24 @@
 
 import math
 from statistics import fmean
+from typing import NamedTuple
 
 from hiltune.campaign.guard import causes
 from hiltune.campaign.guard.past import Past
 
 # °C beyond the noise that count as an answer, and as an answer the wrong way.
-_ANSWER = 0.25
+ANSWER = 0.25
 _WRONG_WAY = 0.6
 _QUIET_SAMPLES = 5
 _LONG_AVERAGE = 30
+
+
+class Answer(NamedTuple):
+    """From `level`, `output` moved the rig within `delay`."""
+
+    level: float
+    output: float
+    delay: float
 
 
 class FirstMove:
@@ -18,6 +27,7 @@ class FirstMove:
 
     def __init__(self, sign: int, patience: float) -> None:
         self.delay: float | None = None  # how long the rig took to answer
+        self.answer: Answer | None = None  # if it was seen clearly
         self._sign = sign
         self._patience = patience
         self._origin: tuple[float, float, float] | None = None
@@ -57,10 +67,12 @@ class FirstMove:
         beyond_trend = moved - self._sign * trend * elapsed
         if max(moved, beyond_trend) < -(_WRONG_WAY + past.blur):
             raise causes.wrong_way(self._sign, moved)
-        if min(moved, beyond_trend) > _ANSWER + past.blur:
+        if min(moved, beyond_trend) > ANSWER + past.blur:
             self.delay = elapsed if past.covers(elapsed) else self._unanswered
+            output = max((past.heat, past.cool)[:: self._sign][0][past.index_before(elapsed) :])
+            self.answer = Answer(level, output, elapsed)
         elif elapsed > self._patience:
-            if max(moved, beyond_trend) < _ANSWER + past.blur and not self._moved_faintly(past):
+            if max(moved, beyond_trend) < ANSWER + past.blur and not self._moved_faintly(past):
                 raise causes.no_first_response(self._sign, elapsed)
             self.delay = 0.0  # it moved, but the trend hides when
         if past.covers(elapsed):
@@ -70,7 +82,7 @@ class FirstMove:
         """Long averages show a move that noise hides from the level."""
         recent = past.reading[-len(self._before) :]
         doubt = 5 * past.noise * math.sqrt(2 / len(recent)) + min(past.resolution, 1.0) / 2
-        return self._sign * (fmean(recent) - fmean(self._before)) > _ANSWER / 2 + doubt
+        return self._sign * (fmean(recent) - fmean(self._before)) > ANSWER / 2 + doubt
 
     def _check_it_lasts(self, past: Past, since: float, level: float, trend: float) -> None:
         """A drifting room can undo a move too, but more slowly than it was made."""

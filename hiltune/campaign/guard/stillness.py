@@ -9,7 +9,7 @@ from hiltune.campaign.guard.past import Past
 
 _NOISY_WINDOW = 60
 # A count is the reading's least change. A move is timed over two stretches of this many.
-_STRETCH_COUNTS, _STRETCH_SAMPLES = 12, 3
+_STRETCH_COUNTS = 12
 _KEPT_PACE = 0.75
 _FEWEST_STILL = 12
 # A well-tuned loop can stop within a few coarse counts, so in auto the evidence must be finer.
@@ -87,16 +87,16 @@ def _in_auto(past: Past, model: Model | None, ambient: float) -> float:
 
 
 def _pace_before_the_stop(past: Past, count: float) -> tuple[float, int]:
-    """Counts a sample, or 0 unless the move was even to the last; and the samples since it began."""
+    """Counts a sample, or 0 unless the move was even to the last; and samples since it began."""
     reading = past.reading
     end = len(reading) - past.unchanged - 2  # the very last change may be a part of one
-    if end < 2 * _STRETCH_SAMPLES or not count:
+    if end < 3 or not count:
         return 0.0, 0
     way = math.copysign(1 / count, reading[end + 1] - reading[end])
     paces, index = [], end
-    for counts, samples in ((3, 1), *[(_STRETCH_COUNTS, _STRETCH_SAMPLES)] * 2):
+    for counts in (3, _STRETCH_COUNTS, _STRETCH_COUNTS):
         last = index
-        while last - index < samples or way * (reading[last] - reading[index]) < counts - 0.5:
+        while way * (reading[last] - reading[index]) < counts - 0.5:
             index -= 1
             if index < 0 or way * (reading[index + 1] - reading[index]) < 0:
                 return 0.0, 0

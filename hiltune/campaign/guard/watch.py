@@ -4,6 +4,7 @@ import math
 
 from hiltune.analysis.model import Model
 from hiltune.campaign.guard import causes
+from hiltune.campaign.guard.escalation import Escalation
 from hiltune.campaign.guard.first_move import FirstMove
 from hiltune.campaign.guard.forecast import forecast
 from hiltune.campaign.guard.past import Past, Sample
@@ -32,7 +33,7 @@ class Guard:
         self._response = {sign: Response(sign) for sign in (1, -1)}
         self.ambient = math.nan
         self._heading_out = False
-        self._stillness = Stillness()
+        self._stillness, self._escalation = Stillness(), Escalation()
         self._flat_out: tuple[int, float] = (0, 0.0)
 
     def expect(self, model: Model, ambient: float) -> None:
@@ -80,6 +81,8 @@ class Guard:
                 self._response[sign].watch(past, model, self.ambient, error, self._test.band)
             else:
                 self._first[sign].watch(past, 3 * self._delay)
+        if not auto and (answer := self._first[1].answer):
+            self._escalation.watch(past, answer)
         if model and self.watch_reach:
             self._check_reach(sample, model, error)
 
