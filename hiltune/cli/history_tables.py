@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -12,6 +13,8 @@ from hiltune.history.costs import with_costs
 from hiltune.history.dates import local
 from hiltune.history.store import Record
 from hiltune.report import words
+
+_FOOTNOTES = ("Remark", "Note")
 
 
 def print_list(console: Console, campaigns: Sequence[Record]) -> None:
@@ -72,15 +75,43 @@ def about(campaign: Record) -> list[str]:
 
 
 def print_grid(console: Console, grid: words.Grid) -> None:
-    rows = [list(row) for row in grid.rows]
+    """On a narrow terminal, remarks go below the table and lines break only between words."""
+    head, rows = list(grid.head), [list(row) for row in grid.rows]
+    gap = 2 if _least_width(head, rows, gap=2) <= console.width else 1
+    footnotes = []
+    if head[-1] in _FOOTNOTES and _least_width(head, rows, gap) > console.width:
+        head.pop()
+        footnotes = [f"{head[0]} {row[0]}: {remark}" for row in rows if (remark := row.pop())]
     if grid.marked is not None:
         rows[grid.marked][0] = f"* {rows[grid.marked][0]}"
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name in grid.head:
-        table.add_column(name, justify="left" if name in grid.prose else "right", overflow="fold")
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
+    for name, width in zip(head, _widths(head, rows, gap, console.width), strict=True):
+        justify: JustifyMethod = "left" if name in grid.prose else "right"
+        table.add_column(name, justify=justify, max_width=width, overflow="fold")
     for index, row in enumerate(rows):
         table.add_row(*map(inert, row), style="bold" if index == grid.marked else None)
     console.print(table)
+    for footnote in footnotes:
+        console.print(inert(footnote))
+
+
+def _least_width(head: list[str], rows: list[list[str]], gap: int) -> int:
+    """With no cell broken, and room for the mark."""
+    columns = zip(head, *rows, strict=True)
+    return sum(max(map(cell_len, [*name.split(), *cells])) + gap for name, *cells in columns)
+
+
+def _widths(head: list[str], rows: list[list[str]], gap: int, room: int) -> list[int]:
+    """Breaks headings first, and then cells, the widest column first."""
+    columns = list(zip(head, *rows, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
+    whole_cells = [[*name.split(), *cells] for name, *cells in columns]
+    whole_words = [" ".join(column).split() for column in columns]
+    for pieces in (whole_cells, whole_words):
+        for index in sorted(range(len(head)), key=lambda index: -widths[index]):
+            excess = max(0, sum(widths) + gap * (len(head) - 1) - room)
+            widths[index] = max([widths[index] - excess, *map(cell_len, pieces[index])])
+    return widths
 
 
 def inert(text: str) -> Text:

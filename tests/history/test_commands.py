@@ -6,6 +6,7 @@ import time
 from datetime import UTC, datetime
 
 import pytest
+from rich.console import Console
 
 from hiltune.cli import main
 from hiltune.history.frames import runs_frame, samples_frame
@@ -185,3 +186,15 @@ def test_frames(hiltune):
     assert runs.predicted_fr.dtype == "float64"
     assert samples_frame("hiltune.db", 1).time.tolist() == [0, 5, 15, 25]
     assert samples_frame("hiltune.db", 1, run=0).temperature.tolist() == [25.5]
+
+
+def test_a_narrow_terminal_breaks_no_word_and_drops_none(hiltune, monkeypatch):
+    with Store.open("hiltune.db") as store:
+        store.update_campaign(1, rig="reactor jacket", method="nelder-mead", note="a longer note")
+        store.update_campaign(3, rig="block")
+        store.update_run(2, predicted_fr=310, overshoot=1.5, settling_time=900, details={"ms": 1.7})
+    wide = [hiltune("history", *ids) for ids in ([], ["1"])]
+    monkeypatch.setattr("hiltune.cli.history.console", lambda: Console(width=80))
+    for shown, ids in zip(wide, ([], ["1"]), strict=True):
+        words = set(shown.replace("─", "").split()) - {"Note", "Remark"}
+        assert words <= set(hiltune("history", *ids).split())
