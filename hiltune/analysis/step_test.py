@@ -13,7 +13,8 @@ from hiltune.analysis.model import Array, Channel, Model, Trace
 # Broida's dead time is a small difference of large numbers; this near the fit's, it is sound.
 _AGREEMENT = 0.05
 _NO_MODEL = (Doubt.NO_RESPONSE, Doubt.WEAK_INPUT)
-_PLAIN_STEP = 15  # times the misfit
+_PLAIN_STEP = 8  # times the misfit
+_EARLY_SHARE, _EARLY_ROWS = 0.4, 12
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ def read_channel(rest: Trace, step: Trace, output: float, period: float) -> Step
     why_not = broida.problem or _disagreement(broida.channel, fit.channel)
     channel = fit.channel if why_not else broida.channel
     note = f"The fit is used, because by Broida's reading {why_not}." if why_not else ""
+    if Doubt.TWO_LAGS in fit.doubts or channel.dead_time < period:
+        early = _early_channel(time, inputs, temperature - fit.drift * time, channel)
+        if early.dead_time > max(1.5 * channel.dead_time, period):
+            channel, why_not = early, "two lags"
+            note = "One lag would hide the dead time, so the early rise gives that and the slope."
     if channel.dead_time < period / 2:
         channel = replace(channel, dead_time=period / 2)
         note += " The dead time is floored at half a sample period."
@@ -65,6 +71,17 @@ def read_channel(rest: Trace, step: Trace, output: float, period: float) -> Step
         warnings=[text for text in fit.warnings if text not in doubts.values()],
         problem=" ".join(problems) or None,
     )
+
+
+def _early_channel(time: Array, inputs: Array, temperature: Array, whole: Channel) -> Channel:
+    """What a loop meets in its first dead times, with the whole step's gain."""
+    before = int((time < 0).sum())
+    change = (temperature[before:] - temperature[: before + 1].mean()) / inputs[-1]
+    rows = slice(before + max(int((change < _EARLY_SHARE * whole.gain).sum()), _EARLY_ROWS))
+    fit = fit_channel(time[rows], inputs[rows], temperature[rows], input_before=0, from_rest=True)
+    if fit.channel.slope <= 0 or whole.gain <= 0 or any(doubt in fit.doubts for doubt in _NO_MODEL):
+        return whole
+    return Channel(whole.gain, whole.gain / fit.channel.slope, fit.channel.dead_time)
 
 
 def _disagreement(broida: Channel, fit: Channel) -> str | None:

@@ -64,10 +64,12 @@ class Holder:
         bench = self._bench
         cap = self._rig.limits.max_output
         held = min(max(round(self.outputs[0] - self.outputs[1]), -cap), cap)
-        way = bench.guard.near_limit
-        bench.manual(0 if way * held > 0 else held)
         deadline = bench.now + self._rig.test.max_duration
-        while bench.guard.near_limit and bench.now < deadline:
+        while True:
+            way = bench.guard.near_limit
+            bench.manual(0 if way * held > 0 else held)
+            if not way or bench.now >= deadline:
+                return
             bench.tick()
 
     def _approach(self, goal: float) -> None:

@@ -12,6 +12,8 @@ ANSWER = 0.25
 _WRONG_WAY = 0.6
 _QUIET_SAMPLES = 5
 _LONG_AVERAGE = 30
+# The share of a move that may be lost again. A coolant's own temperature wanders.
+_LOST = {1: 0.5, -1: 0.85}
 
 
 class Answer(NamedTuple):
@@ -90,5 +92,5 @@ class FirstMove:
         moved = self._sign * (past.level[-1] - level)
         self._furthest = furthest, took = max(self._furthest, (moved, elapsed))
         lost = furthest - moved - max(0.0, -self._sign * trend) * (elapsed - took)
-        if lost > max(furthest / 2, _WRONG_WAY + past.blur) and elapsed < 2 * took:
+        if lost > max(_LOST[self._sign] * furthest, _WRONG_WAY + past.blur) and elapsed < 2 * took:
             raise causes.response_lost(self._sign, furthest - moved)

@@ -28,14 +28,14 @@ class Sample(NamedTuple):
 class Past:
     """Plain lists, because a few numbers a sample are quicker in Python than in NumPy."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_average: float) -> None:
         self.time: list[float] = []
         self.reading: list[float] = []
         self.level: list[float] = []  # without spikes, and averaged if noisy
         self.heat: list[float] = []
         self.cool: list[float] = []
         self.memory = 0.0  # seconds that must be kept
-        self.longest_average = math.inf  # seconds
+        self._longest_average = longest_average  # seconds
         self.noise = 0.0
         self.resolution = 0.0  # the least change seen; 0 until there is one
         self.unchanged = 0  # samples since the reading last changed
@@ -69,7 +69,7 @@ class Past:
     def _review(self) -> None:
         self.noise = noise_level(np.array(self.reading[-_NOISE_WINDOW:]))
         self._averaged = min(max(1, int((self.noise / _LEVEL_NOISE) ** 2)), _LONGEST_AVERAGE)
-        self._averaged = min(self._averaged, self.count_since(self.longest_average))
+        self._averaged = min(self._averaged, self.count_since(self._longest_average))
         stale = len(self.time) - max(_LEAST_KEPT, self.count_since(self.memory))
         if stale > 0:
             for values in (
@@ -81,6 +81,11 @@ class Past:
                 self._medians,
             ):
                 del values[:stale]
+
+    def average_within(self, seconds: float) -> None:
+        self._longest_average = seconds
+        if self.time:
+            self._averaged = min(self._averaged, self.count_since(seconds))
 
     def drive(self, heat: float, cool: float) -> None:
         """The outputs changed just after the latest sample."""

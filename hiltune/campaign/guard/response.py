@@ -14,6 +14,8 @@ from hiltune.campaign.guard.past import Past
 # The share of its measured slope that a channel must keep. A coil weakens near its coolant.
 _KEPT = {1: 0.5, -1: 0.25}
 _OPPOSING = 2.0
+# % of output that may do nothing: a valve ignores short pulses, and sticks.
+_DEAD_ZONE = {1: 0.0, -1: 10.0}
 # Of the least move due, in °C, the rig must make this share before the move reaches _DUE.
 _SHARE = 0.25
 _DUE = 1.0
@@ -25,8 +27,8 @@ _NO_CHANNEL = Channel(0.0, math.inf, 0.0)
 class Response:
     """`sign` is 1 for heating and -1 for cooling."""
 
-    def __init__(self, sign: int) -> None:
-        self._sign = sign
+    def __init__(self, sign: int, band: float) -> None:
+        self._sign, self._band = sign, band
         self._opposed = 0.0  # °C by which the other channel is pulling the rig away
         self._excuse = 0.0  # °C a second that a rig on target was seen not to make
         self._due = 0.0
@@ -34,26 +36,30 @@ class Response:
         self._due_if_still = 0.0
         self._still_at = (100.0, 0.0)
 
-    def watch(self, past: Past, model: Model, ambient: float, error: float, band: float) -> None:
+    def watch(self, past: Past, model: Model, ambient: float, error: float, delay: float) -> None:
         """`error` is the set point less the temperature, or NaN in manual mode."""
-        sign = self._sign
+        sign, band = self._sign, self._band
         own, other = (model.hot, model.cold or _NO_CHANNEL)[::sign]
         own_outputs, other_outputs = (past.heat, past.cool)[::sign]
         dt = past.time[-1] - past.time[-2]
         self._opposed -= (other.gain * other_outputs[-2] - self._opposed) * math.expm1(
             -dt / other.time_constant
         )
-        first = past.index_before(2 * model.dead_time + past.lag)
+        first = past.index_before(2 * delay + past.lag)
         pushes, pulls = own_outputs[first:], other_outputs[first:]
         push, pull = min(pushes), max(pulls)
         level = past.level[-1]
         wanted = not sign * error <= band  # in manual mode, any output is meant
-        wanted = wanted and past.covers(2 * model.dead_time + past.lag) and past.covers(dt)
+        wanted = wanted and past.covers(2 * delay + past.lag) and past.covers(dt)
 
         leak = max(0.0, sign * (level - ambient) + 1.25 * self._opposed) / own.time_constant
-        rate = _KEPT[sign] * own.slope * push - _OPPOSING * other.slope * pull - leak
+        rate = (
+            _KEPT[sign] * own.slope * (push - _DEAD_ZONE[sign])
+            - _OPPOSING * other.slope * pull
+            - leak
+        )
         if abs(error) <= band and past.covers(dt):
-            self._excuse += (max(0.0, rate) - self._excuse) * min(1.0, dt / (4 * model.dead_time))
+            self._excuse += (max(0.0, rate) - self._excuse) * min(1.0, dt / (4 * delay))
         rate -= self._excuse
         moved = sign * (level - self._from)
         if rate <= 0 or not wanted or not self._due or moved > _SHARE * self._due + past.blur:

@@ -18,7 +18,7 @@ _FULL_OUTPUT = 99.0
 
 class Guard:
     def __init__(self, rig: Rig) -> None:
-        self.past = Past()
+        self.past = Past(longest_average=rig.test.max_duration / 25)
         self.model: Model | None = None
         self.forecast = math.nan  # the temperature a dead time from now
         self.watch_reach = True  # off while the set point is meant to run ahead of the rig
@@ -30,17 +30,17 @@ class Guard:
         )
         self._margin = {s: min(1.0, abs(room) / 4) for s, room in zip((1, -1), rooms, strict=True)}
         self._first = {sign: FirstMove(sign, rig.test.max_duration / 2) for sign in (1, -1)}
-        self._response = {sign: Response(sign) for sign in (1, -1)}
+        self._response = {sign: Response(sign, rig.test.band) for sign in (1, -1)}
         self.ambient = math.nan
-        self._heading_out = False
+        self._heading_out = 0
         self._stillness, self._escalation = Stillness(), Escalation()
         self._flat_out: tuple[int, float] = (0, 0.0)
 
     def expect(self, model: Model, ambient: float) -> None:
         """From now on the rig is held to `model`. At 0 % output it rests at `ambient`."""
         self.model, self.ambient = model, ambient
-        self.past.memory = 8 * model.dead_time
-        self.past.longest_average = model.dead_time / 2
+        self.past.memory = 8 * self._lag_allowed(model)
+        self.past.average_within(model.dead_time / 2)
 
     @property
     def near_limit(self) -> int:
@@ -78,13 +78,20 @@ class Guard:
         error = sample.setpoint - past.level[-1] if auto else math.nan
         for sign in (1, -1):
             if model and (sign > 0 or model.cold):
-                self._response[sign].watch(past, model, self.ambient, error, self._test.band)
+                self._response[sign].watch(
+                    past, model, self.ambient, error, self._lag_allowed(model)
+                )
             else:
                 self._first[sign].watch(past, 3 * self._delay)
         if not auto and (answer := self._first[1].answer):
             self._escalation.watch(past, answer)
         if model and self.watch_reach:
             self._check_reach(sample, model, error)
+
+    def _lag_allowed(self, model: Model) -> float:
+        """A fit to a rig with two lags can lose its dead time, so the first answer counts too."""
+        answer = self._first[1].answer
+        return max(model.dead_time, answer.delay / 2 if answer else 0.0)
 
     @property
     def _delay(self) -> float:
@@ -95,7 +102,7 @@ class Guard:
     def _check_limits(self, sample: Sample) -> None:
         past = self.past
         expected, self.forecast = self.forecast, forecast(past, self.model, self._delay)
-        heading_out = False
+        heading_out = 0
         for sign, bound in self._bounds.items():
             if sign * (sample.temperature - bound) >= 0:
                 # One reading far from all the others is a spike, unless the next agrees.
@@ -103,9 +110,9 @@ class Guard:
                 if not lone:
                     raise causes.limit(sign, bound, sample.temperature, passed=True)
             elif sign * (self.forecast - bound) >= 0 and sign * (sample.heat - sample.cool) > 0:
-                heading_out = True
+                heading_out = sign
                 # The experiment has had one sample in which to back off by itself.
-                if self._heading_out:
+                if self._heading_out == sign:
                     raise causes.limit(sign, bound, sample.temperature, passed=False)
         self._heading_out = heading_out
 
