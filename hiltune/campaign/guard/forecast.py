@@ -1,5 +1,7 @@
 """Where the temperature will be a dead time from now, whatever the controller does next."""
 
+import math
+
 from hiltune.analysis.model import Model
 from hiltune.campaign.guard.past import Past
 
@@ -24,5 +26,6 @@ def forecast(past: Past, model: Model | None, delay: float) -> float:
         shown = outputs[past.index_before(channel.dead_time + lag + window) : shown_until + 1]
         waiting = outputs[shown_until:-1] or outputs[-1:]
         change = sum(waiting) / len(waiting) - sum(shown) / len(shown)
-        coming += sign * channel.slope * change * (channel.dead_time + lag)
+        share = -math.expm1(-(channel.dead_time + lag) / channel.time_constant)
+        coming += sign * channel.gain * change * share
     return coming
