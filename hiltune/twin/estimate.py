@@ -82,9 +82,10 @@ def estimate(
     cooling: bool,
     valve_cycle: float | None = None,
     earlier: Twin | None = None,
+    biases: Sequence[Array] = (),
 ) -> Estimate:
     """`reference` is the temperature that matters most. `earlier` is only a place to start."""
-    record = stretches(traces)
+    record = stretches(traces, biases)
     plain = plain_fits(record, reference, cooling=cooling, earlier=earlier)
     rough = plain[0].twin
     fits = []

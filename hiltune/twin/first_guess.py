@@ -35,11 +35,12 @@ def first_guess(record: Sequence[Stretch], *, cooling: bool) -> Twin:
     def solve(hot_delay: float, cold_delay: float) -> tuple[float, Array]:
         heat = dose(stretch.heat_dose, stretch.first_heat, hot_delay)
         cool = dose(stretch.cool_dose, stretch.first_cool, cold_delay)
-        columns = np.column_stack([*common, heat, -cool])
+        on_its_way = np.minimum(time - hot_delay - stretch.time[0], 0)  # from before the record
+        columns = np.column_stack([*common, heat, -cool, on_its_way])
         sizes = np.maximum(np.abs(columns).max(axis=0), 1e-12)
         solution = np.linalg.lstsq(columns / sizes, reading, rcond=1e-8)[0] / sizes
         misfit = float(np.sum((columns @ solution - reading) ** 2))
-        return misfit * (100 if min(solution[3:]) < -1e-12 else 1), solution
+        return misfit * (100 if min(solution[3:5]) < -1e-12 else 1), solution[:5]
 
     delays = np.geomspace(length / _MOST_ROWS, length / 2.5, 40)
     hot_delay = cold_delay = min(delays, key=lambda delay: solve(delay, delay)[0])

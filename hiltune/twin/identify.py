@@ -12,15 +12,29 @@ from hiltune.errors import HiltuneError
 from hiltune.twin.estimate import plain_fits
 from hiltune.twin.fit import Fit
 from hiltune.twin.model import Twin
-from hiltune.twin.probing import Brief, Log, Moves, Order, Sample, Samples, listen, probe, straying
+from hiltune.twin.probing import (
+    Brief,
+    Log,
+    Moves,
+    Order,
+    Sample,
+    Samples,
+    listen,
+    no_response,
+    probe,
+    straying,
+)
 from hiltune.twin.record import stretches
 
 _MOST_PROBES = 5
-_MOST_PULSES = 14
+_MOST_PULSES, _ENOUGH_PULSES = 16, 4  # in all, and of one channel
 _ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
 _WELL_KNOWN = 0.1
 _GROWTH = 5.0  # of a pulse's output over the largest so far
-_PULSE_DELAYS, _LONGEST_DELAYS, _REST_DELAYS = 2.0, 8.0, 2.2
+_FEEBLE = 0.01  # of the heater's slope; such cooling is not working
+# Moves are timed in beats: the rig's delay, or this share of its time constant if that is longer.
+_SHORTEST_BEAT = 1 / 50
+_PULSE_BEATS, _LONGEST_BEATS, _REST_BEATS = 2.0, 8.0, 2.2
 
 
 def identify(
@@ -42,23 +56,29 @@ class _Identification:
         self._fit: Fit | None = None
         self._largest = {1: 0.0, -1: 0.0}
         self._pulses: Counter[int] = Counter()
+        self._unanswered = 0  # heat pulses in a row
+        self._resting = 0.0
 
     def run(self, holding: float) -> Generator[Order, Samples, Twin]:
+        self._resting = holding
         yield from listen(self._log, self._brief, holding)
         twin = self._earlier or (yield from self._feel(holding))
         stuck = False
-        for _ in range(_MOST_PULSES):
+        for left in range(_MOST_PULSES, 0, -1):
             way = self._way()
             near = abs(self._log.temperature - self._brief.middle) < 1.5 * self._brief.test.step
-            if stuck and (missing := [way for way in self._ways if not self._learnt(way)]):
+            missing = [way for way in self._ways if not self._learnt(way)]
+            if missing and (stuck or left <= _ENOUGH_PULSES):
                 way = missing[0]
-            elif (near or stuck) and all(map(self._learnt, self._ways)):
+            elif not missing and (near or stuck):
                 break
             stuck = yield from self._pulse(twin, way)
             twin = yield from self._refit()
+        cold = twin.apparent(self._brief.middle).cold
+        feeble = cold is not None and cold.slope < _FEEBLE * twin.hot.slope
         for way in self._ways:
-            if self._doubt(way) > 2 * _ROUGHLY_KNOWN:
-                raise HiltuneError(_no_response(way))
+            if self._doubt(way) > 2 * _ROUGHLY_KNOWN or (way < 0 and feeble):
+                raise no_response(way)
         return twin
 
     def _way(self) -> int:
@@ -67,14 +87,15 @@ class _Identification:
     def _doubt(self, way: int) -> float:
         if self._fit is None or way not in self._ways:
             return math.inf
-        side = "hot" if way > 0 else "cold"
-        return max(self._fit.spread(f"{side}_slope"), self._fit.spread(f"{side}_delay"))
+        side, twin = "hot" if way > 0 else "cold", self._fit.twin
+        delay = twin.delays[self._ways.index(way)]
+        matters = min(1.0, delay / (_SHORTEST_BEAT * twin.hot.time_constant))
+        return max(self._fit.spread(f"{side}_slope"), matters * self._fit.spread(f"{side}_delay"))
 
     def _learnt(self, way: int) -> bool:
-        """A channel must have been driven hard once. After four pulses, more will not help."""
-        if self._pulses[way] >= 4:
+        if self._pulses[way] >= _ENOUGH_PULSES:
             return True
-        return self._largest[way] > 0 and self._pulses[way] >= 2 and self._doubt(way) < _WELL_KNOWN
+        return self._pulses[way] >= 2 and self._doubt(way) < _WELL_KNOWN
 
     def _refit(self) -> Generator[Order, Samples, Twin]:
         earlier = self._fit.twin if self._fit else self._earlier
@@ -110,7 +131,7 @@ class _Identification:
                 self._largest[way] = brief.step(way)
                 self._pulses[way] += 1
                 return twin
-        raise HiltuneError(_no_response(way))
+        raise no_response(way)
 
     def _cool_down(self) -> Moves:
         """Without cooling, a rig that is too warm can only be waited for."""
@@ -125,53 +146,59 @@ class _Identification:
     def _pulse(self, twin: Twin, way: int) -> Generator[Order, Samples, bool]:
         """One pulse toward the far end of the test, and a rest. Returns whether it got nowhere."""
         log, brief = self._log, self._brief
-        was, goal = log.temperature, brief.goal(way)
+        began, was, goal = log.now, log.temperature, brief.goal(way)
         known = [d for d, w in zip(twin.delays, self._ways, strict=True) if self._trusted(w)]
-        delay = max(known or twin.delays)
-        log.period = max(min(brief.test.sample_period, delay / 8), delay / 30)
+        beat = max(*(known or twin.delays), _SHORTEST_BEAT * twin.hot.time_constant)
+        log.period = max(min(brief.test.sample_period, beat / 8), beat / 30)
         # A heater may give twice as much for each % at high output as it did at low.
         distance = min(max(way * (goal - was), brief.test.step / 5), brief.room(way, was) / 2.5)
-        output, rate = self._push(twin, way, distance / (_PULSE_DELAYS * delay))
+        output, least, most = self._push(twin, way, distance / (_PULSE_BEATS * beat))
         feeling = way in self._ways and not self._trusted(way)
-        longest = (_PULSE_DELAYS if feeling else _LONGEST_DELAYS) * delay
-        duration = min(distance / max(rate, 1e-12), longest)
+        beats = _PULSE_BEATS * (1 + self._unanswered) if feeling else _LONGEST_BEATS
+        duration = min(distance / max(most, 1e-12), beats * beat)
         strayed, end = straying(log, brief), was + way * distance
         yield from log.hold(
             output, duration, lambda: way * (log.temperature - end) > 0 or strayed()
         )
-        self._largest[way] = max(self._largest[way], abs(output))
-        self._pulses[way] += 1
-        resting = brief.allowed(twin.least_output(was + way * max(rate, 0) * duration / 2))
+        due = least * (log.now - began)
+        resting = brief.allowed(twin.least_output(was + way * max(most, 0) * duration / 2))
         side = 1 if resting > 0 else -1
         if not self._trusted(side):
-            resting = side * min(abs(resting), brief.step(side))
-        rest = (_REST_DELAYS + feeling) * delay
-        yield from log.hold(round(resting, 1), rest, straying(log, brief))
-        spent = output == brief.allowed(way * 100) and duration == longest
+            resting = side * min(abs(resting), max(brief.step(side), side * self._resting))
+        self._resting = round(resting, 1)
+        yield from log.hold(self._resting, (_REST_BEATS + feeling) * beat, straying(log, brief))
+        self._pulses[way] += 1
+        if way < 0 or self._heat_answered(log.rise(began), 0.0 if feeling else due):
+            self._largest[way] = max(self._largest[way], abs(output))
+        spent = output == brief.allowed(way * 100) and duration == beats * beat
         return spent and way * (log.temperature - was) < distance / 4
+
+    def _heat_answered(self, rise: float, due: float) -> bool:
+        """Silence may mean that the probe is out of the bath, so it never leads to more heat."""
+        blur = self._log.blur()
+        if rise > max(blur, due / 4):
+            self._unanswered = 0
+            return True
+        if due > max(1.0, 4 * blur) or (due > 2 * blur and self._unanswered):
+            raise no_response(1)
+        self._unanswered += 1
+        return False
 
     def _trusted(self, way: int) -> bool:
         return self._doubt(way) < _ROUGHLY_KNOWN
 
-    def _push(self, twin: Twin, way: int, wanted: float) -> tuple[float, float]:
-        """An output for the `wanted` rate, and the most that the rate may then be, in °C/s."""
+    def _push(self, twin: Twin, way: int, wanted: float) -> tuple[float, float, float]:
+        """An output for the `wanted` rate, and the least and most that the rate may be, in °C/s."""
         temperature = self._log.temperature
         model = twin.apparent(temperature)
         unaided = -way * (temperature - twin.ambient) / twin.hot.time_constant
         channel = model.hot if way > 0 else model.cold
         if channel is None:
-            return 0.0, unaided
-        slope = channel.slope * math.exp(2 * min(self._doubt(way), _ROUGHLY_KNOWN))
-        step = self._brief.step(way)
-        growth = _GROWTH if self._trusted(way) else 2.5
-        most = max(growth * self._largest[way], step)
-        size = min(max((wanted - unaided) / slope, step), most, self._brief.max_output)
-        return way * round(size, 1), unaided + slope * size
-
-
-def _no_response(way: int) -> str:
-    what, part = ("heating", "heater is") if way > 0 else ("cooling", "coolant and its valve are")
-    return (
-        f"No response to {what} could be told from the noise. Check that the {part} on and the "
-        "probe is in the bath, or raise the steps under [identify]."
-    )
+            return 0.0, unaided, unaided
+        doubt = math.exp(2 * min(self._doubt(way), _ROUGHLY_KNOWN))
+        step, steepest = self._brief.step(way), channel.slope * doubt
+        growth = _GROWTH if self._trusted(way) else _GROWTH / 2
+        most = max(growth * self._largest[way], step + max(way * self._resting, 0))
+        size = min(max((wanted - unaided) / steepest, step), most, self._brief.max_output)
+        least = unaided + channel.slope / doubt / 2 * size
+        return way * round(size, 1), least, unaided + steepest * size

@@ -97,6 +97,13 @@ class Objective:
         peaks = sorted(self.sensitivities(settings))
         return float(peaks[3 * len(peaks) // 4])
 
+    def chatter(self, settings: Settings) -> float:
+        """The standard deviation, in %, that the probe's noise gives the livelier output."""
+        law = self._law(settings)
+        # A td shorter than the controller's scan, taken as a second, passes less of the noise.
+        derivative = DERIVATIVE_FILTER * law.td / (law.td + 1)
+        return self._twins[0].noise * max(law.heat_gain, law.cool_gain) * (1 + derivative)
+
     def waste(self, settings: Settings) -> float:
         """The most % of heat + cool, beyond the least, that holds either of the temperatures."""
         law, twin = self._law(settings), self._twins[0]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from hiltune.analysis.criterion import StepTest
 from hiltune.analysis.model import Trace
 from hiltune.analysis.noise import noise_level, resolution
-from hiltune.durations import spoken
 from hiltune.errors import HiltuneError
 from hiltune.twin.model import Twin
 
@@ -110,6 +110,12 @@ class Log:
         readings = np.array([sample.temperature for sample in self._samples[-60:]])
         return max(6 * noise_level(readings), 2.5 * resolution(readings))
 
+    def rise(self, since: float) -> float:
+        """The largest climb from any reading since then to a later one, spikes aside."""
+        readings = [sample.temperature for sample in self._samples if sample.time >= since]
+        level = median_filter(readings, size=3, mode="mirror")
+        return float(np.max(level - np.minimum.accumulate(level)))
+
     def trend(self, count: int) -> tuple[float, float]:
         """The level now and the rate of the last readings. A rate lost in noise counts as 0."""
         time, readings = np.array([sample[:2] for sample in self._samples[-count:]]).T
@@ -132,6 +138,20 @@ class Log:
     def catch_up(self) -> Moves:
         """One more sample, since a real rig has moved on while the sums were done."""
         yield from self.hold(self._output, self.period, lambda: True)
+
+
+def no_response(way: int) -> HiltuneError:
+    if way > 0:
+        return HiltuneError(
+            "No response to heating could be told from the noise. Check that the heater has power "
+            "and that the probe is in the bath. For a weak or slow rig, raise identify.hot_step or "
+            "test.max_duration."
+        )
+    return HiltuneError(
+        "No response to cooling could be told from the noise. Check that the coolant flows and "
+        "that the probe is in the bath. For a weak or slow rig, raise identify.cold_step or "
+        "test.max_duration; for one without cooling, set identify.cold_step to 0."
+    )
 
 
 def straying(log: Log, brief: Brief) -> Callable[[], bool]:
@@ -176,13 +196,7 @@ def probe(
     output = brief.allowed(base + way * (brief.step(way) or brief.hot_step))
     yield from log.hold(output, brief.test.max_duration, over)
     if not over() and abs(log.temperature - was) < least:
-        part = "heater is" if way > 0 else "coolant and its valve are"
-        raise HiltuneError(
-            f"No response: the temperature stayed at {was:.1f} °C for {spoken(log.now - began)} "
-            f"with the output at {output:g} %. Check that the {part} on and the probe is in the "
-            "bath. If the rig is only slow or weak, raise test.max_duration or the steps under "
-            "[identify]."
-        )
+        raise no_response(way)
     backward = wrong_way()
     yield from log.hold(base, max(1.3 * (log.now - began), 8 * log.period), straying(log, brief))
     return backward

@@ -23,6 +23,7 @@ class Stretch:
     cool_dose: Array
     heat_jitter: Array  # %·s by which each step of a dose may be wrong, with a sign
     cool_jitter: Array
+    heat_bias: Array  # % by which the heat may be off, the same way for many samples
     first_heat: float
     first_cool: float
     read_at: Array
@@ -36,13 +37,14 @@ class Stretch:
         return replace(self, read_at=read_at, reading=reading)
 
 
-def stretches(traces: Sequence[Trace]) -> list[Stretch]:
+def stretches(traces: Sequence[Trace], biases: Sequence[Array] = ()) -> list[Stretch]:
     """Nothing is assumed about what the rig did between two traces, or in a hole within one.
 
-    A set point of NaN marks a row whose outputs were set by hand.
+    A set point of NaN marks a row whose outputs were set by hand. `biases`, if given, hold
+    each trace's `heat_bias`.
     """
     found = []
-    for trace in traces:
+    for k, trace in enumerate(traces):
         known = np.flatnonzero(np.isfinite(trace.heat + trace.cool))
         if len(known) < _FEWEST_ROWS:
             continue
@@ -63,6 +65,7 @@ def stretches(traces: Sequence[Trace]) -> list[Stretch]:
                     _dose(time, cool, jumps),
                     _jitter(time, heat, jumps),
                     _jitter(time, cool, jumps),
+                    biases[k][rows] if biases else np.zeros(len(rows)),
                     float(heat[0]),
                     float(cool[0]),
                     trace.time[good],

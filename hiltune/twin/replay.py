@@ -13,8 +13,9 @@ class Onset(NamedTuple):
     """What cannot be seen of the rig when a stretch begins."""
 
     temperature: float
-    past: float  # the outputs before the first sample, as a share of that sample's
-    cold: float  # °C by which the cold channel was from rest
+    heat: float  # the outputs just before it, which are still on their way
+    cool: float
+    cold: float  # °C by which the cold channel was from rest at the first sample's output
     mass: float  # °C by which the second mass led the first
 
 
@@ -35,15 +36,14 @@ def _replay(
     onset: Onset,
     drift: float,
     now: float,
-    first_heat: float,
     first_cool: float,
     time: Array,
     heat_dose: Array,
     cool_dose: Array,
     read_at: Array,
 ) -> Array:
-    heat, cool = onset.past * first_heat, onset.past * first_cool
-    x = resting(p, onset.temperature, heat, cool)
+    heat, cool = onset.heat, onset.cool
+    x = resting(p, onset.temperature, heat, first_cool)
     cold = onset.cold if p.cold_slope > 0 else 0.0
     x = State(
         heat, cool, x.hot + cold, x.hot + cold + onset.mass, x.cold + cold, x.cold + cold, x.reading
@@ -68,5 +68,4 @@ def _replay(
 def replay(plant: Plant, stretch: Stretch, onset: Onset, drift: float, now: float) -> Array:
     """The twin's readings. The room drifts by `drift` °C a second, and is the twin's at `now`."""
     outputs = (stretch.time, stretch.heat_dose, stretch.cool_dose)
-    first = (stretch.first_heat, stretch.first_cool)
-    return _replay(plant, onset, drift, now, *first, *outputs, stretch.read_at)
+    return _replay(plant, onset, drift, now, stretch.first_cool, *outputs, stretch.read_at)

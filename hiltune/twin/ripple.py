@@ -5,8 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hiltune.analysis.model import Array
+from hiltune.analysis.margins import DERIVATIVE_FILTER
+from hiltune.analysis.model import Array, Trace
 from hiltune.analysis.noise import noise_level, smooth
+from hiltune.settings import Settings
+from hiltune.twin.loop import law_of
 from hiltune.twin.model import Twin
 from hiltune.twin.record import Stretch
 
@@ -44,8 +47,7 @@ def ripple_and_noise(
     period, found = float(np.median(np.diff(time))), []
     for candidate in _CYCLES:
         # Samples in step with the valve all see one phase, which any other error would match.
-        in_step = abs(math.remainder(period / candidate, 1)) < 0.04
-        if in_step or candidate > max(twin.delays):
+        if _in_step(period, candidate) or candidate > max(twin.delays):
             continue
         omega = math.tau / candidate
         # The first harmonic of a pulse train, as the bath integrates it and the lags damp it.
@@ -62,6 +64,26 @@ def ripple_and_noise(
             if seen > due / 3:
                 found.append((strength / (1 + misfit), float(candidate)))
     return max(found, default=(0.0, 0.0))[1], noise
+
+
+def heat_bias(twin: Twin, settings: Settings, span: float, period: float, trace: Trace) -> Array:
+    """The % by which each sample of the heat may be off, if samples keep step with the valve.
+
+    They then all meet the ripple at one phase, and a derivative term magnifies what they see.
+    """
+    cold = twin.apparent(float(np.nanmedian(trace.temperature))).cold if len(trace) else None
+    cycle = twin.valve_cycle or period
+    if cold is None or not _in_step(period, cycle):
+        return np.zeros(len(trace))
+    duty, omega = np.nan_to_num(trace.cool) / 100, math.tau / cycle
+    ripple = 50 * cold.slope * cycle * duty * (1 - duty) / math.hypot(1, omega * twin.sensor_lag)
+    s = 1j * omega * settings.td
+    gain = law_of(settings, span, cooling=True).heat_gain * abs(1 + s / (1 + s / DERIVATIVE_FILTER))
+    return np.asarray(np.minimum(gain * ripple, 100))
+
+
+def _in_step(period: float, cycle: float) -> bool:
+    return abs(math.remainder(period / cycle, 1)) < 0.04
 
 
 def _quick(values: Array) -> Array:

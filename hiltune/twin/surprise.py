@@ -37,7 +37,9 @@ def _wander(stretch: Stretch, rough: Model, delay: float) -> Array:
     false_heat = rough.hot.slope * stretch.heat_jitter
     if rough.cold:
         false_heat = false_heat - rough.cold.slope * stretch.cool_jitter
-    so_far = np.cumsum(uniform_filter1d(false_heat**2, 7).clip(0))
+    steps = np.diff(stretch.time, prepend=stretch.time[0])
+    biased = (rough.hot.slope * stretch.heat_bias) ** 2 * steps * _MEMORY * delay
+    so_far = np.cumsum(uniform_filter1d(false_heat**2, 7).clip(0) + biased)
     felt = np.interp(stretch.read_at - rough.hot.dead_time, stretch.time, so_far)
     own = noise_level(stretch.reading) ** 2 + _LEAST_ERROR**2
     gaps = np.diff(stretch.read_at, prepend=stretch.read_at[0])

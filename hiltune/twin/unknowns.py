@@ -77,11 +77,13 @@ class Unknowns:
         if structure.second_mass:
             table["mass_ratio"] = Unknown(0, 6, 0.3, 1)
             table["mass_time"] = _around(8 * delay, 10, 1)
-        for k in range(len(record)):
+        for k, stretch in enumerate(record):
             table[f"offset{k}"] = Unknown(-10, 10, 0, 0.5)
-            table[f"past{k}"] = Unknown(0, 1.5, 0.8, 0.5)
+            table[f"heat{k}"] = Unknown(-1, 101, stretch.first_heat, 15)
+            if structure.cold:
+                table[f"cool{k}"] = Unknown(-1, 101, stretch.first_cool, 15)
             if structure.cold == "two-channel":
-                table[f"cold{k}"] = Unknown(-300, 300, 0, 10 if k else 3)
+                table[f"cold{k}"] = Unknown(-300, 300, 0, 10 if k or stretch.first_cool else 4)
             if structure.second_mass:
                 table[f"mass{k}"] = Unknown(-100, 100, 0, 3)
         self.names = tuple(table)
@@ -110,7 +112,8 @@ class Unknowns:
     def onset(self, values: Values, k: int) -> Onset:
         return Onset(
             float(self._record[k].reading[0]) + values[f"offset{k}"],
-            values[f"past{k}"],
+            values[f"heat{k}"],
+            values.get(f"cool{k}", 0.0),
             values.get(f"cold{k}", 0.0),
             values.get(f"mass{k}", 0.0),
         )

@@ -28,11 +28,9 @@ def settings_of(run: Record) -> Settings:
     return Settings(**run["settings"])
 
 
-def mispredicted(run: Record) -> bool:
-    """Whether the FR was far from what the twin had said beforehand, either way."""
-    predicted = run["predicted_fr"]
-    allowed = max(math.log(_MISS), 2.5 * run["predicted_spread"] / predicted)
-    return abs(math.log(max(run["fr"], 1e-9) / predicted)) > allowed
+def _far_from(measured: float, predicted: float, spread: float) -> bool:
+    allowed = max(math.log(_MISS), 2.5 * spread / predicted)
+    return abs(math.log(max(measured, 1e-9) / predicted)) > allowed
 
 
 class Adviser:
@@ -53,6 +51,12 @@ class Adviser:
         expected = self.objective.expect(settings)
         details = self.margins(settings) | {"predicted_spread": expected.spread}
         return {"predicted_fr": expected.fr, "details": details}
+
+    def mispredicted(self, run: Record) -> bool:
+        """Whether the FR was far from the forecast, either way, and the refit does no better."""
+        now = self.objective.expect(settings_of(run))
+        beforehand = _far_from(run["fr"], run["predicted_fr"], run["predicted_spread"])
+        return beforehand and _far_from(run["fr"], now.fr, now.spread)
 
     def optimum(self, runs: Sequence[Record], *, cautious: bool = False) -> Optimum:
         search, limits, test = self._rig.search, self._rig.limits, self._test

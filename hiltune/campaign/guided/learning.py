@@ -6,11 +6,12 @@ from dataclasses import fields, replace
 import numpy as np
 
 from hiltune.analysis.criterion import StepTest
-from hiltune.analysis.model import Trace
+from hiltune.analysis.model import Array, Trace
 from hiltune.history.store import Record, Store
 from hiltune.settings import Settings
 from hiltune.twin.estimate import Estimate, estimate
 from hiltune.twin.model import Twin
+from hiltune.twin.ripple import heat_bias
 from hiltune.twin.weighting import Step, setpoint_weight
 
 _BY_HAND = ("pulses", "rest", "hot step", "cold step", "cold pulse")
@@ -31,13 +32,24 @@ def learn(
         if test.sample_period > max(rough.delays):
             # Between samples so far apart, nobody knows what a controller did with its outputs.
             runs = [run for run in runs if run["kind"] in _BY_HAND]
-    traces = {run["id"]: store.trace(run["id"]) for run in runs}
+    traces = {run["id"]: _trace(store, run) for run in runs}
+
+    def bias(run: Record) -> Array:
+        # A rig settles under the settings of the run that comes next.
+        trial = next((r for r in runs if r["id"] >= run["id"] and r["settings"]), None)
+        if not (rough and trial) or run["kind"] in _BY_HAND:
+            return np.zeros(len(traces[run["id"]]))
+        settings = Settings(**trial["settings"])
+        return heat_bias(rough, settings, span, test.sample_period, traces[run["id"]])
+
+    groups = _unbroken(runs, campaign.get("resumed_after", ()))
     found = estimate(
-        _unbroken(runs, traces, campaign.get("resumed_after", ())),
+        [Trace.join([traces[run["id"]] for run in group]) for group in groups],
         test.start + test.step / 2,
         cooling=bool(rough.cold if rough else campaign["model"]["cold"]),
         valve_cycle=valve_cycle,
         earlier=rough,
+        biases=[np.concatenate([bias(run) for run in group]) for group in groups],
     )
     scored = [run for run in campaign["runs"] if run["status"] == "scored"][-_WEIGHING_RUNS:]
     steps = [step for run in scored for step in _steps(run, store.trace(run["id"]), test)]
@@ -57,20 +69,21 @@ def _affordable(runs: Sequence[Record], seconds: float) -> list[Record]:
     return [run for run in runs if run["kind"] in _BY_HAND or run["ended"] > oldest]
 
 
-def _unbroken(
-    runs: Sequence[Record], traces: dict[int, Trace], resumed_after: Sequence[int]
-) -> list[Trace]:
-    """Joins runs that followed one another without a break."""
-    groups: list[list[Trace]] = []
-    last: Record | None = None
+def _trace(store: Store, run: Record) -> Trace:
+    trace = store.trace(run["id"])
+    by_hand = run["kind"] in _BY_HAND
+    return replace(trace, setpoint=np.full(len(trace), np.nan)) if by_hand else trace
+
+
+def _unbroken(runs: Sequence[Record], resumed_after: Sequence[int]) -> list[list[Record]]:
+    """Groups the runs that followed one another without a break."""
+    groups: list[list[Record]] = []
     for run in runs:
+        last = groups[-1][-1] if groups else None
         if not last or last["id"] in resumed_after or run["started"] != last["ended"]:
             groups.append([])
-        trace, last = traces[run["id"]], run
-        if run["kind"] in _BY_HAND:
-            trace = replace(trace, setpoint=np.full(len(trace), np.nan))
-        groups[-1].append(trace)
-    return [Trace.join(group) for group in groups]
+        groups[-1].append(run)
+    return groups
 
 
 def _steps(run: Record, trace: Trace, test: StepTest) -> list[Step]:

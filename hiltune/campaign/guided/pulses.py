@@ -7,6 +7,8 @@ from hiltune.analysis.model import Channel
 from hiltune.campaign.bench import Bench
 from hiltune.campaign.session import Campaign
 from hiltune.campaign.space import has_cooling
+from hiltune.campaign.stops import Trip
+from hiltune.errors import HiltuneError
 from hiltune.settings import PAPER_START
 from hiltune.twin.estimate import estimate
 from hiltune.twin.identify import identify
@@ -40,6 +42,9 @@ def run_pulses(campaign: Campaign, earlier: Twin | None) -> Twin:
         except StopIteration as end:
             rough: Twin = end.value
             return rough
+        except HiltuneError as error:
+            # A rig that does not answer must not be handed back to its controller.
+            raise Trip(str(error)) from error
 
     with bench.record("pulses"):
         step: Order | Twin = next(moves)

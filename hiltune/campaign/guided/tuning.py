@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from hiltune.campaign.guided.choice import Adviser, mispredicted, settings_of
+from hiltune.campaign.guided.choice import Adviser, settings_of
 from hiltune.campaign.guided.learning import learn
 from hiltune.campaign.guided.local import local_search
 from hiltune.campaign.guided.pulses import run_pulses
@@ -11,6 +11,7 @@ from hiltune.campaign.guided.retune import Retune
 from hiltune.campaign.session import Campaign
 from hiltune.campaign.space import has_cooling
 from hiltune.campaign.trials import Trials
+from hiltune.durations import spoken
 from hiltune.history.store import Record
 from hiltune.settings import Settings, Space
 from hiltune.twin.estimate import Estimate
@@ -18,7 +19,7 @@ from hiltune.twin.model import Twin
 from hiltune.twin.optimise import Caps
 from hiltune.twin.predict import load_response
 
-_MISSES_IN_A_ROW = 3
+_MISSES_IN_A_ROW = 2
 
 
 def tune_guided(campaign: Campaign, space: Space) -> str:
@@ -92,14 +93,14 @@ class _Guided:
             holder = self._trials.holder
             holder.proven = holder.proven or (first.settings if first.within_caps else None)
             return first.settings
-        misses = [run for run in tried[-_MISSES_IN_A_ROW:] if mispredicted(run)]
+        misses = [run for run in tried[-_MISSES_IN_A_ROW:] if adviser.mispredicted(run)]
         if len(misses) < _MISSES_IN_A_ROW:
             optimum = self._meanwhile(partial(adviser.optimum, runs))
             if self._meanwhile(partial(adviser.worth_a_run, optimum, runs)):
                 return optimum.settings
             # A twin that has just been let down is no judge of whether more is to be had.
             last = tried[-1]
-            if not (mispredicted(last) and last["fr"] > last["predicted_fr"]):
+            if not (adviser.mispredicted(last) and last["fr"] > last["predicted_fr"]):
                 return "The twin predicts no worthwhile gain from another run."
         return self._give_up_on_twin(runs, misses)
 
@@ -153,8 +154,17 @@ class _Guided:
                 f"about {100 * adviser.twin.setpoint_weight:.0f} % of a change in set point. The "
                 "twin allows for that."
             )
+        if rig.test.sample_period > (delay := max(adviser.twin.delays)):
+            campaign.warn(
+                f"The rig answers within {spoken(delay)}, sooner than test.sample_period, so its "
+                "FR is measured coarsely. A fifth of that time would be a good sample period."
+            )
         last = [run for run in runs if run["number"]][-2:]
-        if last and all(map(mispredicted, last)) and "local_search" not in campaign.stored():
+        if (
+            last
+            and all(map(adviser.mispredicted, last))
+            and "local_search" not in campaign.stored()
+        ):
             campaign.warn(
                 f"The twin mispredicted {_misses_in_words(last)}, so take its FR and Ms as rough. "
                 "More runs may find better settings."
