@@ -1,31 +1,55 @@
 """Finds what a dead hiltune left in a controller, so that it is never taken for the original."""
 
+import math
 import shlex
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
 from hiltune.campaign import lock
 from hiltune.campaign.hold import Hold, State
 from hiltune.campaign.line import Line, name_of
-from hiltune.campaign.owner import Owner
+from hiltune.campaign.owner import Owner, needs_person
+from hiltune.device.clock import WallClock
+from hiltune.device.errors import LinkError
 from hiltune.errors import BadInput, HiltuneError
 from hiltune.history.store import Record, Store
 from hiltune.rig.file import Rig
 
+_REACH_SECONDS, _REACH_PAUSE = 3.0, 0.2
 _DIED = {
     "status": "interrupted",
     "reason": "hiltune died in mid-campaign: it was killed, or the computer lost power.",
 }
 
 
-def clear_up(rig: Rig, line: Line, store: Store, stop: threading.Event | None = None) -> None:
-    close_the_books(store, line.name)
-    hold = Hold.last(store, line.name)
-    if not (hold and hold.unfinished):
+def clear_up(
+    rig: Rig, store: Store, connect: Callable[[], Line], stop: threading.Event | None = None
+) -> Line:
+    """Connects, and puts back whatever an earlier hiltune did not."""
+    close_the_books(store, name_of(rig))
+    hold = Hold.last(store, name_of(rig))
+    if hold and hold.unfinished:
+        line = reach(rig, hold, connect)
+    else:
+        line = connect()
         hold, _ = left_elsewhere(rig, store, lambda: line) or (None, None)
     if hold:
         Owner(rig, line, store, hold, stop).put_back()
+    return line
+
+
+def reach(rig: Rig, hold: Hold, connect: Callable[[], Line]) -> Line:
+    """Connects to a controller that has to be put back. If that fails, a person must do it."""
+    deadline = time.monotonic() + min(rig.connection.give_up_after or math.inf, _REACH_SECONDS)
+    while True:
+        try:
+            return connect()
+        except BadInput as error:
+            if not isinstance(error.__cause__, LinkError) or time.monotonic() > deadline:
+                raise needs_person(rig, hold, error) from error
+        WallClock().pause(_REACH_PAUSE)
 
 
 def note_ending(store: Store, hold: Hold, columns: Record) -> None:

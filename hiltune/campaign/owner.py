@@ -77,7 +77,7 @@ class Owner:
         }
         if changed:
             raise PanelChange(
-                "The controller was changed on its front panel or by another program "
+                "The controller was changed on its front panel, by another program or by a restart "
                 f"({'; '.join(self._controller.describe(changed))}), so hiltune stopped and left "
                 "that change. When the rig is free again, start again or run `hiltune resume`."
             )

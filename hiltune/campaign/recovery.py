@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from hiltune.campaign import lock
 from hiltune.campaign.hold import Hold, State
-from hiltune.campaign.leftovers import clear_up, close_the_books, left_elsewhere
+from hiltune.campaign.leftovers import clear_up, close_the_books, left_elsewhere, reach
 from hiltune.campaign.line import Line, controller_of, name_of
-from hiltune.campaign.owner import Owner, needs_person
+from hiltune.campaign.owner import Owner
 from hiltune.campaign.signals import stop_on_signals
 from hiltune.errors import BadInput, HiltuneError
 from hiltune.history.store import Record, Store
@@ -64,10 +64,7 @@ def _restore(rig: Rig, states: tuple[State, ...], *, undo_kept: bool = False) ->
             if hold and hold.state == State.SAFE:
                 return Restored(False, _SAFE_STAYS)
             return Restored(False, "There is nothing to put back.")
-        try:
-            line = line or connect()
-        except BadInput as error:
-            raise needs_person(rig, hold, error) from error
+        line = line or reach(rig, hold, connect)
         line.hurry()
         if hold.state == State.SAFE:
             _require_sound(rig, line)
@@ -132,10 +129,9 @@ def apply(
     with seized(rig, create=False) as (store, connect):
         campaign = recommendation(rig, store, campaign_id)
         new = Settings(**campaign["best"]["settings"])
-        line = connect()
+        with stop_on_signals() as stop:
+            line = clear_up(rig, store, connect, stop)
         line.hurry()
-        with stop_on_signals():
-            clear_up(rig, line, store)
         old = line.persist(line.controller.read).settings
         values = {} if new == old else _encoded(line, campaign, new)
         if confirm and not confirm(old, new, campaign):

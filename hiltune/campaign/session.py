@@ -88,8 +88,7 @@ def run_campaign(
     A stop, trip or failure shows in `status`; only NeedsPerson is raised.
     """
     with stop_on_signals(stop) as stopping, seized(rig) as (store, connect):
-        line = connect()
-        clear_up(rig, line, store, stopping)
+        line = clear_up(rig, store, connect, stopping)
         columns, work = plan(line, store)
         found = line.persist(line.controller.read, stopping)
         campaign_id, since = _open(rig, line, store, columns)

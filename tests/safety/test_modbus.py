@@ -26,7 +26,9 @@ HICCUPS = (
 
 
 def own_profile(lab, name, change):
-    (lab.folder / "own.toml").write_text(change((bundled("config") / f"profiles/{name}.toml").read_text()))
+    (lab.folder / "own.toml").write_text(
+        change((bundled("config") / f"profiles/{name}.toml").read_text())
+    )
     lab.edit(connection={"profile": "own.toml"})
 
 
@@ -98,7 +100,7 @@ def test_a_link_that_stays_lost_is_status_3_with_the_values_to_set(lab_with, com
     for line in ("no path", "set point: 24", "heat band: 9", "integral action: 77", "mode: auto"):
         assert line in errors
     assert lab.ending[0] == "failed" and lab.state != lab.original
-    assert command("restore", lab.path)[0] == 3
+    assert [command(verb, lab.path)[0] for verb in ("restore", "resume", "tune")] == [3, 3, 3]
     lab.simulator.mend()
     assert command("restore", lab.path)[0] == 0
     lab.assert_ended("failed", "could not be put back")

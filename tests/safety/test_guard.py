@@ -1,0 +1,89 @@
+"""The guard alone, on samples made up for the purpose."""
+
+import math
+import random
+
+import pytest
+
+from hiltune.analysis.model import Channel, Model
+from hiltune.campaign.guard.past import Sample
+from hiltune.campaign.guard.watch import Guard
+from hiltune.campaign.stops import Trip
+from hiltune.rig.file import Rig
+
+RIG = Rig(
+    connection={"host": "127.0.0.1", "profile": "simulator"},
+    limits={"min_temperature": 0, "max_temperature": 60},
+)
+BATH = Model(Channel(1.56, 6600, 240), Channel(2.03, 2145, 138))
+
+
+def watch(temperature, heat, times, *, model=BATH, setpoint=None):
+    """The first trip's time, temperature and words, or None."""
+    guard, before = Guard(RIG), 0
+    if model:
+        guard.expect(model, 22)
+    for now in times:
+        sample = Sample(now, round(temperature(now), 2), setpoint or 25, heat(now), 0)
+        try:
+            guard.check(sample, auto=bool(setpoint), sensor_fault=None, late=now - before > 25)
+        except Trip as trip:
+            return now, sample.temperature, str(trip)
+        before = now
+    return None
+
+
+def rise(output, since):
+    return lambda now: 22 - 1.56 * output * math.expm1(-max(0, now - since - 240) / 6600)
+
+
+def test_it_trips_a_dead_time_before_the_limit():
+    temperature = rise(100, 0)
+    now, _, words = watch(temperature, lambda now: 100, range(0, 9000, 10))
+    assert "would within a dead time" in words
+    assert 59 < temperature(now + 240) < 60.5
+
+
+@pytest.mark.parametrize("scale", [0.0125, 1, 10])
+def test_its_patience_follows_the_rig(scale):
+    model = Model(Channel(1.56, 6600 * scale, 240 * scale))
+    guard = Guard(RIG)
+    guard.expect(model, 22)
+    with pytest.raises(Trip, match=r"[Nn]o response"):
+        for step in range(1000):
+            guard.check(Sample(10 * scale * step, 22, 30, 100, 0), auto=True, sensor_fault=None)
+    assert 240 < 10 * step < 3 * 240
+
+
+def test_what_the_loop_did_during_a_gap_is_not_held_against_it():
+    times = [*range(0, 500, 10), *range(9000, 9400, 10)]
+    swinging = rise(100, 0)
+    assert watch(lambda now: swinging(now % 9000), lambda now: 100, times, setpoint=30) is None
+
+
+def test_a_noisy_reading_that_goes_still_is_frozen_even_at_rest():
+    dice = random.Random(1)
+    noisy = lambda now: 22 + (dice.gauss(0, 0.05) if now < 2000 else 0)  # noqa: E731
+    now, _, words = watch(noisy, lambda now: 0, range(0, 9000, 10), model=None)
+    assert "frozen" in words and 2000 < now < 2400
+
+
+def test_a_room_that_stops_drifting_is_not_a_frozen_reading():
+    def temperature(now):
+        return 22 + 10 * -math.expm1(-max(0, now - 1050) / 300) + min(now, 8000) / 4000
+
+    assert (
+        watch(temperature, lambda now: 10 * (now >= 1000), range(0, 12000, 10), model=None) is None
+    )
+
+
+def test_heat_pulses_that_grow_unfelt():
+    def heat(now):
+        pulse, into = divmod(now - 200, 1200)
+        return min(10 * 2.5**pulse, 100) if now >= 200 and into < 450 else 0
+
+    probe_out_at = 1300
+    felt = rise(10, 200)
+    temperature = lambda now: felt(min(now, 890)) if now < probe_out_at else 22  # noqa: E731
+    now, _, words = watch(temperature, heat, range(0, 9000, 10), model=None)
+    assert "far more heat" in words and now < 4000
