@@ -35,7 +35,7 @@ def programme(
         if as_json:
             print_json({"programme": prepared.as_dict(), "warnings": prepared.warnings})
         return
-    with stop_on_signals() as stop:
+    with stop_on_signals(then_exit=True) as stop:
         from hiltune.campaign.programme import run_programme
 
         # Beside the progress line, which is on standard error too.

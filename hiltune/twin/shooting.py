@@ -19,7 +19,6 @@ Symbol = Any  # a CasADi expression
 Equations = Callable[[Sequence[Symbol], Sequence[Symbol]], Sequence[Symbol]]
 
 _FEWEST_STEPS = 240
-_MOST_ITERATIONS = 200
 # Makes the two-stage Rosenbrock method L-stable, so that lags shorter than a step do no harm.
 _GAMMA = 1 - 1 / math.sqrt(2)
 _FINITE_DIFFERENCES: dict[str, Any] = {
@@ -63,7 +62,7 @@ class Solution:
     outputs: Array  # a row each, a column a time
 
 
-def solve(problem: Problem, *, exact_derivatives: bool = True) -> Solution:
+def solve(problem: Problem, *, exact_derivatives: bool = True, iterations: int = 150) -> Solution:
     """Without `exact_derivatives`, each piece is nudged in turn and the system integrated again."""
     time = _grid(problem.edges)
     simulate = _simulator(problem, time, exact_derivatives)
@@ -81,7 +80,7 @@ def solve(problem: Problem, *, exact_derivatives: bool = True) -> Solution:
         "ipopt": {
             "print_level": 0,
             "sb": "yes",
-            "max_iter": _MOST_ITERATIONS,
+            "max_iter": iterations,
             "tol": 1e-6,
             # Near a sharp corner the gradient may never vanish. A feasible point at which the
             # cost has stopped changing will do.
@@ -90,7 +89,9 @@ def solve(problem: Problem, *, exact_derivatives: bool = True) -> Solution:
             "acceptable_compl_inf_tol": 1e-5,
             "acceptable_constr_viol_tol": 1e-4,
             "acceptable_iter": 5,
-            "mu_strategy": "adaptive",
+            # With hundreds of path limits, a larger barrier outweighs the cost and throws the
+            # first steps far from the guess.
+            "mu_init": 1e-6,
             "honor_original_bounds": "yes",
         },
     }

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hiltune.analysis.model import Array
 from hiltune.analysis.noise import noise_level, resolution
 from hiltune.campaign.programme.lookout import Lookout
 from hiltune.campaign.session import Campaign
@@ -45,19 +46,26 @@ def approach(campaign: Campaign, lookout: Lookout, setpoints: list[float]) -> No
         bench.auto(bench.latest.temperature, volatile=True)
     for setpoint in setpoints[:-1]:
         _pass(campaign, lookout, setpoint)
-    offset, swing = _settle(campaign, lookout, setpoints[-1], band)
-    if abs(offset) > max(1.0, _NEAR_BANDS * band):
-        raise HiltuneError(
-            f"The rig stays near {setpoints[-1] + offset:.1f} °C and does not reach the start, "
-            f"{setpoints[-1]:g} °C, so the programme was not begun. Check that the start is within "
-            "the rig's reach and that the controller has integral action, or run `hiltune tune`."
-        )
-    if swing > band:
-        campaign.warn(
-            f"The rig would not settle at the start, and began the programme straying by "
-            f"{swing:.1f} °C. `hiltune tune` may find steadier settings."
-        )
+    error = _settle(campaign, lookout, setpoints[-1], band)
+    if error is not None:
+        _begin_unsettled(campaign, setpoints[-1], error)
     lookout.holds_here()
+
+
+def _begin_unsettled(campaign: Campaign, start: float, error: Array) -> None:
+    """A swing, or the offset of a controller with no integral action, is the loop's own way."""
+    low, high = np.quantile(error, (0.02, 0.98))
+    near = max(1.0, _NEAR_BANDS * campaign.rig.test.band)
+    if max(low, -high) > near and campaign.bench.found.settings.ti > 0:
+        raise HiltuneError(
+            f"The rig stays near {start + error.mean():.1f} °C and does not reach the start, "
+            f"{start:g} °C, so the programme was not begun. Check the heater and the coolant, and "
+            "that the start is within the rig's reach."
+        )
+    campaign.warn(
+        f"The rig would not settle at {start:g} °C, and began the programme between "
+        f"{start + low:.1f} and {start + high:.1f} °C. `hiltune tune` may find better settings."
+    )
 
 
 def _pass(campaign: Campaign, lookout: Lookout, setpoint: float) -> None:
@@ -76,10 +84,8 @@ def _pass(campaign: Campaign, lookout: Lookout, setpoint: float) -> None:
             return
 
 
-def _settle(
-    campaign: Campaign, lookout: Lookout, setpoint: float, band: float
-) -> tuple[float, float]:
-    """Waits until the rig is steady or gets no nearer. Returns its mean and largest error."""
+def _settle(campaign: Campaign, lookout: Lookout, setpoint: float, band: float) -> Array | None:
+    """Waits until the rig is steady. If it gets no nearer, returns its latest errors."""
     bench = campaign.bench
     target = bench.auto(setpoint, volatile=True)
     began = improved = bench.now
@@ -100,10 +106,9 @@ def _settle(
         inside_since = min(inside_since, bench.now) if swing <= band else math.inf
         # An error at the start stays in the programme, so the band will do only if it lasts.
         if swing <= band / 4 or bench.now - inside_since >= 3 * window:
-            return float(means.mean()), swing
+            return None
         if swing < best - band / 2:
             best, improved = swing, bench.now
         stalled = max(_STALLED_WINDOWS * window, 4 * bench.found.settings.ti)
         if bench.now - improved > stalled:
-            error = bench.trace(bench.now - stalled / 2).temperature - target
-            return float(error.mean()), float(np.quantile(np.abs(error), 0.98))
+            return bench.trace(bench.now - stalled / 2).temperature - target

@@ -76,10 +76,9 @@ class Lookout:
         guard, latest = self._bench.guard, self._bench.latest
         guard.watch_reach = self._known is not None and not self.following
         level = guard.past.level[-1]
-        # What the outputs were before the first sample is not known, so nothing is due at first.
-        if self._known is None or latest.time - self._first.time < 2 * self.delay:
+        if self._known is None:
             # A model that promises nothing: with none, the guard would expect a step from rest.
-            seen = self.delay if self._known else (self._answered or 0.0) / 2
+            seen = (self._answered or 0.0) / 2
             unknown = Channel(0.0, _FOR_EVER, max(seen, self.period))
             guard.expect(Model(unknown, unknown), level)
             return

@@ -1,60 +1,25 @@
 """Everything that can be worked out, or refused, before the first write."""
 
 import math
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
 
 from hiltune.campaign.programme.approach import stages
 from hiltune.campaign.programme.known import Known
+from hiltune.campaign.programme.outlook import Prepared
 from hiltune.campaign.programme.wanted import table_of
 from hiltune.device.controller import Controller, Reading
-from hiltune.durations import spoken
 from hiltune.errors import BadInput
 from hiltune.rig.file import Rig
 from hiltune.settings import Settings
 from hiltune.twin.planning.curve import Curve
-from hiltune.twin.planning.reach import Shortfall, shortfalls
+from hiltune.twin.planning.equations import Loop
+from hiltune.twin.planning.reach import shortfalls
 from hiltune.twin.planning.schedule import Schedule
 
-if TYPE_CHECKING:
-    from hiltune.twin.planning.planner import Plan
-
-_OUTLINE_POINTS = 300
 _FEWEST_SAMPLES = 50
 _SAMPLES_PER_DELAY = 4
 _SHARE_OF_CAP = 0.85
 # Changes of mode, output and set-point source, and the last set point, there and back.
 _OTHER_WRITES = 10
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """A programme ready to run. `outlook` and `warnings` are sentences for the user."""
-
-    wanted: Curve
-    stages: list[float]  # the set points that lead to the start
-    schedule: Schedule
-    settings: Settings
-    known: Known | None
-    plan: "Plan | None"
-    shortfalls: list[Shortfall]
-    writes: int  # to EEPROM, at most
-    outlook: list[str]
-    warnings: list[str]
-
-    def as_dict(self) -> dict[str, Any]:
-        return {
-            "start": self.wanted.start,
-            "end": self.wanted.end,
-            "duration": self.wanted.end_time,
-            "settings": self.settings.as_dict(),
-            "twin_campaign": self.known.campaign_id if self.known else None,
-            "expected_max_error": self.plan.max_error if self.plan else None,
-            "shortfalls": [asdict(shortfall) for shortfall in self.shortfalls],
-            "writes": self.writes,
-            "outlook": self.outlook,
-            "wanted": self.wanted.outline(_OUTLINE_POINTS),
-        }
 
 
 def prepare(
@@ -68,37 +33,50 @@ def prepare(
     planned: bool,
 ) -> Prepared:
     """Raises BadInput for what must not be run, and PlanFailed if there is no plan."""
-    plan = _plan(rig, wanted, found.settings, known) if planned else None
-    path = plan.setpoint if plan else wanted
-    for extreme in (path.temperature.min(), path.temperature.max()):
-        controller.encode_setpoint(float(extreme), volatile=True)  # refuses what does not fit
-    schedule = Schedule.of(path, _period(rig, wanted, known), _step(rig, controller))
+    schedule = _schedule(rig, controller, wanted, known)
+    expected = _expected(rig, found.settings, known, schedule, wanted)
+    if planned:
+        leading = _schedule(rig, controller, _plan(rig, wanted, found.settings, known), known)
+        error = _expected(rig, found.settings, known, leading, wanted)
+        assert error is not None and expected is not None
+        limited = rig.limits.max_output < 100 or table_of(rig).max_cooling_per_hour
+        if error < expected or limited:
+            schedule, expected = leading, error
+        else:
+            notes = [*notes, "Leading would gain nothing, so the set point is the curve itself."]
     way_there = stages(rig, found, wanted.start)
-    writes = _writes(rig, controller, len(way_there) + len(schedule))
-    behind = shortfalls(known.twin, wanted, rig.test.band) if known else []
-
-    outlook = [
-        *notes,
-        f"The programme goes from {wanted.start:g} to {wanted.end:g} °C in "
-        f"{spoken(wanted.end_time)}, under {found.settings}.",
-        _reach(known, behind),
-    ]
-    if plan:
-        outlook.append(
-            f"The planned set point stays within {path.temperature.min():.1f} to "
-            f"{path.temperature.max():.1f} °C. By the twin, the error is at most "
-            f"{plan.max_error:.2f} °C."
-        )
-    if not controller.has_volatile_setpoint:
-        life = f", of the {controller.endurance:,} that it lasts" if controller.endurance else ""
-        outlook.append(f"It takes at most {writes:,} writes to the controller's EEPROM{life}.")
-    warnings = [*map(_falls_behind, behind), *_other_warnings(rig, wanted, plan, behind)]
     return Prepared(
-        wanted, way_there, schedule, found.settings, known, plan, behind, writes, outlook, warnings
+        rig=rig,
+        wanted=wanted,
+        notes=notes,
+        stages=way_there,
+        schedule=schedule,
+        settings=found.settings,
+        known=known,
+        planned=planned,
+        expected_error=expected,
+        shortfalls=shortfalls(known.twin, wanted, rig.test.band) if known else [],
+        writes=_writes(rig, controller, len(way_there) + len(schedule)),
     )
 
 
-def _plan(rig: Rig, wanted: Curve, settings: Settings, known: Known | None) -> "Plan":
+def _schedule(rig: Rig, controller: Controller, path: Curve, known: Known | None) -> Schedule:
+    for extreme in (path.temperature.min(), path.temperature.max()):
+        controller.encode_setpoint(float(extreme), volatile=True)  # refuses what does not fit
+    return Schedule.of(path, _period(rig, path, known), _step(rig, controller))
+
+
+def _expected(
+    rig: Rig, settings: Settings, known: Known | None, schedule: Schedule, wanted: Curve
+) -> float | None:
+    if known is None:
+        return None
+    from hiltune.twin.planning.rehearsal import expected_error
+
+    return expected_error(Loop(known.twin, settings, rig.span), schedule, wanted)
+
+
+def _plan(rig: Rig, wanted: Curve, settings: Settings, known: Known | None) -> Curve:
     if known is None:
         raise BadInput(
             f"A plan needs a model of the rig, and the history has none of `{rig.name}`. Run "
@@ -111,7 +89,6 @@ def _plan(rig: Rig, wanted: Curve, settings: Settings, known: Known | None) -> "
             f"Planning needs {error.name}. Install hiltune with its `plan` extra, "
             "or leave out --plan."
         ) from error
-    from hiltune.twin.planning.equations import Loop
 
     limits, band = rig.limits, rig.test.band
     bounds = Bounds(
@@ -121,13 +98,13 @@ def _plan(rig: Rig, wanted: Curve, settings: Settings, known: Known | None) -> "
         limits.max_output * (1.0 if limits.max_output == 100 else _SHARE_OF_CAP),
         table_of(rig).max_cooling_per_hour,
     )
-    return plan(Loop(known.twin, settings, rig.span), wanted, bounds)
+    return plan(Loop(known.twin, settings, rig.span), wanted, bounds).setpoint
 
 
-def _period(rig: Rig, wanted: Curve, known: Known | None) -> float:
+def _period(rig: Rig, path: Curve, known: Known | None) -> float:
     """The test's sample period, unless the programme or the rig is too quick for that."""
     quick = min(known.twin.delays) / _SAMPLES_PER_DELAY if known else math.inf
-    needed = max(min(wanted.end_time / _FEWEST_SAMPLES, quick), rig.test.sample_period / 20)
+    needed = max(min(path.end_time / _FEWEST_SAMPLES, quick), rig.test.sample_period / 20)
     return min(rig.test.sample_period, max(round(needed, 1), 0.1))
 
 
@@ -148,38 +125,3 @@ def _writes(rig: Rig, controller: Controller, changes: int) -> int:
             f"programme.write_budget is {budget:,}. Raise programme.setpoint_step, or the budget."
         )
     return writes
-
-
-def _reach(known: Known | None, behind: list[Shortfall]) -> str:
-    if known is None:
-        return "The history has no model of this rig, so it is not known whether it can follow."
-    verdict = "cannot follow all of" if behind else "has the heating and cooling to follow"
-    return f"By the twin from campaign {known.campaign_id}, the rig {verdict} the curve."
-
-
-def _falls_behind(shortfall: Shortfall) -> str:
-    return (
-        f"The {shortfall.channel} runs out at {shortfall.temperature:.1f} °C, "
-        f"{spoken(shortfall.start)} into the programme: until {spoken(shortfall.end)} the rig will "
-        f"be behind, by up to {shortfall.error:.1f} °C. Slow the curve there, or "
-        + ("use a colder coolant." if shortfall.channel == "cooling" else "use a stronger heater.")
-    )
-
-
-def _other_warnings(
-    rig: Rig, wanted: Curve, plan: "Plan | None", behind: list[Shortfall]
-) -> list[str]:
-    warnings = []
-    allowed, steepest = table_of(rig).max_cooling_per_hour, -3600 * wanted.slopes.min()
-    if allowed and steepest > allowed * 1.001:
-        outcome = "The plan cools more slowly." if plan else "Only --plan keeps to that rate."
-        warnings.append(
-            f"The curve cools at up to {steepest:.3g} °C an hour, and "
-            f"programme.max_cooling_per_hour is {allowed:g}. {outcome}"
-        )
-    elif plan and plan.max_error > rig.test.band and not behind:
-        warnings.append(
-            f"Even the plan strays by {plan.max_error:.1f} °C: the curve turns faster than the "
-            "rig can, or the limits on set point and output hold the plan back."
-        )
-    return warnings

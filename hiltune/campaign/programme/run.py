@@ -12,7 +12,8 @@ from hiltune.campaign.programme.approach import approach
 from hiltune.campaign.programme.ending import keep_for_now, leave
 from hiltune.campaign.programme.known import latest_twin
 from hiltune.campaign.programme.lookout import Lookout
-from hiltune.campaign.programme.prepare import Prepared, prepare
+from hiltune.campaign.programme.outlook import Prepared
+from hiltune.campaign.programme.prepare import prepare
 from hiltune.campaign.programme.wanted import table_of, wanted_curve
 from hiltune.campaign.recovery import seized
 from hiltune.campaign.session import Campaign, OnProgress, Work, run_campaign
@@ -23,7 +24,8 @@ from hiltune.errors import HiltuneError
 from hiltune.history.store import Record, Store, StoreError
 from hiltune.rig.file import Rig
 from hiltune.rig.programme import Ending
-from hiltune.twin.planning.tracking import tracking
+from hiltune.twin.planning.equations import Loop
+from hiltune.twin.planning.tracking import Tracking, tracking
 
 _REPORTS = 50  # times that the errors so far are stored, along the curve
 _GAP_PERIODS = 5
@@ -56,8 +58,7 @@ def run_programme(
         prepared = prepared_on(line, store)
         if on_ready:
             on_ready(prepared)
-        about = {"shape": table_of(rig).shape, "started": None, "run_id": None}
-        about |= prepared.as_dict()
+        about = {"started": None, "run_id": None, **prepared.as_dict()}
         columns = {
             "kind": "programme",
             "method": "planned" if planned else "plain",
@@ -119,8 +120,15 @@ class _Course:
                 self._stream(until=duration * report / _REPORTS)
                 self._note_errors()
             self._stream(until=duration, exactly=True)
-            self._note_errors()
+            found = self._note_errors()
             run.rows.append(bench.latest)
+        expected, band = self._prepared.expected_error, campaign.rig.test.band
+        if found and expected is not None and found.max_error > 1.5 * expected + 2.5 * band:
+            campaign.warn(
+                f"The rig strayed by {found.max_error:.1f} °C, where its twin expected "
+                f"{expected:.1f} °C. Check the heater and the coolant. If they are sound, the rig "
+                "or its load has changed: run `hiltune tune --method guided` again."
+            )
         if run.longest_gap > _GAP_PERIODS * self._lookout.period:
             campaign.warn(
                 f"The controller was out of touch for {spoken(run.longest_gap)}. The set point "
@@ -134,17 +142,19 @@ class _Course:
             bench.auto(schedule.at(bench.now - self._zero), volatile=True)
             self._lookout.tick(min(left, schedule.period) if exactly else None)
 
-    def _note_errors(self) -> None:
+    def _note_errors(self) -> Tracking | None:
         trace = self._bench.trace(self._zero - self._lookout.period / 2)
         if found := tracking(self._prepared.wanted, trace.time - self._zero, trace.temperature):
             self._campaign.note(**asdict(found))
+        return found
 
     def _leave(self, ending: Ending, temperature: float) -> str:
         known, output = self._prepared.known, None
-        if self._prepared.plan and known and self._lookout.following:
+        if self._prepared.planned and known and self._lookout.following:
             most = self._campaign.rig.limits.max_output
+            loop = Loop(known.twin, self._prepared.settings, self._campaign.rig.span)
             least = -most if known.twin.cold else 0.0
-            output = min(max(known.twin.least_output(temperature), least), most)
+            output = min(max(loop.holding_output(temperature), least), most)
             reading = self._bench.reading
             leading = abs(reading.setpoint - temperature) > self._campaign.rig.test.band
             if not leading and abs(reading.heat - reading.cool - output) < _SMALL_BUMP:

@@ -39,6 +39,11 @@ class Curve:
         """Of each straight piece, in °C per second."""
         return np.diff(self.temperature) / np.diff(self.time)
 
+    @property
+    def bends(self) -> Array:
+        """The size of the change of slope at each point."""
+        return np.abs(np.diff(self.slopes, prepend=0, append=0))
+
     def at(self, time: Array) -> Array:
         return np.interp(time, self.time, self.temperature)
 

@@ -23,8 +23,10 @@ Value = Any  # a number, an array or a CasADi expression
 
 READING, SETPOINT, TEMPERATURE, WARMING = range(4)  # the rows of `Loop.outputs`
 
-_CORNER = 0.2  # % of output over which a channel's turning on is rounded
-_LEAST_WEIGHT = 0.1  # at 0, only a jump of the set point could bend the demand
+_CORNER = 0.2  # % of output over which a channel's turning on is rounded, at least
+_SCAN = 1.0  # seconds; how often a controller is taken to read its probe
+_NARROWEST_BAND = 1e-3
+_LEAST_WEIGHT = 0.02  # at 0, only a jump of the set point could bend the demand
 _NO_LAG = 1e-3  # seconds; stands in for a lag of zero, which the integrator passes straight through
 
 
@@ -42,12 +44,25 @@ class Loop:
         return 0.0, twin.hot.dead_time, twin.cold.dead_time if twin.cold else 0.0
 
     def heat(self, demand: Value) -> Value:
-        return _positive(100 * demand / self.settings.xp_h + self.settings.overlap / 2)
+        return self._channel(demand, self.settings.xp_h)
 
     def cool(self, demand: Value) -> Value:
         if self.twin.cold is None:
             return 0 * demand
-        return _positive(-100 * demand / self.settings.xp_c + self.settings.overlap / 2)
+        return self._channel(-demand, self.settings.xp_c)
+
+    @cached_property
+    def jitter(self) -> float:
+        """The standard deviation, in °C, that the probe's noise gives the demand."""
+        td = self.settings.td
+        return self.twin.noise * (1 + td / (_SCAN + td / DERIVATIVE_FILTER))
+
+    def _channel(self, demand: Value, band: float) -> Value:
+        """The mean output. Noise turns a channel on now and then before its demand does."""
+        band = max(band, _NARROWEST_BAND)
+        output = 100 * demand / band + self.settings.overlap / 2
+        corner = max(_CORNER, 0.8 * 1e4 * self.jitter / self.span / band)
+        return (output + ((output**2 + 1e-12) ** 1.5 + corner**3) ** (1 / 3)) / 2
 
     def demand_range(self, most: float) -> tuple[float, float]:
         """The demands between which neither output passes `most` %."""
@@ -70,6 +85,11 @@ class Loop:
         if excess(low) >= 0 or excess(high) <= 0:
             return low if excess(low) >= 0 else high
         return float(brentq(excess, low, high))
+
+    def holding_output(self, temperature: float) -> float:
+        """Heat less cool at rest, which an overlap makes more than one channel would need."""
+        demand = self.demand_for(temperature, 0)
+        return float(self.heat(demand) - self.cool(demand))
 
     def resting(self, temperature: float, demand: float) -> Array:
         heat, cool, cold = self.heat(demand), self.cool(demand), self.twin.cold
@@ -127,7 +147,3 @@ class Loop:
 
 def _lag(source: Value, value: Value, time_constant: float) -> Value:
     return (source - value) / max(time_constant, _NO_LAG)
-
-
-def _positive(value: Value) -> Value:
-    return (value + (value**2 + _CORNER**2) ** 0.5) / 2
