@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from plant_sim.config import SimConfig
-from plant_sim.faults import Fault
+from plant_sim.faults import LINK_FAULTS, Fault
 
 MAX_RUNS = 2
 LIMITS = (0, 60)
@@ -23,20 +23,7 @@ HARMS = (
     "broken-sensor",
     "frozen-reading",
 )
-HICCUPS = (
-    "outage",
-    "reset",
-    "silence",
-    "gateway-no-path",
-    "gateway-no-response",
-    "lost-reply",
-    "late-reply",
-    "short-reply",
-    "truncated-reply",
-    "wrong-id",
-    "wrong-transaction",
-    "wrong-function",
-)
+HICCUPS = sorted(LINK_FAULTS)
 _METHODS = ("basic", "nelder-mead", "multi-move", "wcm", "guided")
 _LAYOUTS = ("simulator", "watlow-pm-map1", "watlow-pm-map2", "eurotherm-2400", "omega-cn7500")
 # What a person does at the panel. hiltune never writes these values itself.

@@ -68,7 +68,7 @@ class _Ordeal:
             self._check_runs_are_kept()
             verb = self._after(verb, status, command)
         if verb:
-            self.failures["needless failure"] = "It never came to an end."
+            self.failures["needless failure"] = f"It never came to an end: {command.stderr[-600:]}"
         self._check_voids()
         self._check_writes()
         return self._ending

@@ -16,6 +16,8 @@ _COLDEST, _HOTTEST = -273.15, 2500.0
 _MOST_DECIMALS = 4
 # With its words swapped, a round float is not 0 but far smaller than this.
 _TINY = 1e-9
+# What a controller works out can be left with a speck of rounding where 0 is meant.
+_TINY_IF_LIVE = {"temperature": 1e-30} | dict.fromkeys(_OUTPUTS, 0.0)
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def implausible(panel: Panel, name: str, raw: float) -> str | None:
         known = ", ".join(f"{code} ({word})" for word, code in point.values.items())
         return f"reads {raw:g}, which is none of {known}"
     shown = panel.scales[name].shown(raw)
-    if not math.isfinite(raw) or 0 < abs(raw) < _TINY:
+    if not math.isfinite(raw) or 0 < abs(raw) < _TINY_IF_LIVE.get(name, _TINY):
         return f"reads {raw:.3g}, which is no real value"
     if not panel.scales[name].holds(shown):
         return f"reads {panel.text(name, raw)}, outside {panel.range_text(name)}"

@@ -80,6 +80,11 @@ def test_swapped_words_are_not_shown_as_a_believable_zero(rig):
     assert "e-41" in shown.value
 
 
+def test_an_output_that_is_zero_but_for_rounding_is_sound(rig):
+    _, controller = rig("watlow-pm-map1", {1904: 0xDE2B, 1905: 0x2524})
+    assert 0 <= controller.read().heat < 1e-15
+
+
 def test_two_mistakes_at_once(refusal):
     profile = parse(swapped(miscounted(bundled_text("watlow-pm-map1"), 1)))
     said = refusal("watlow-pm-map1", profile=profile)

@@ -7,22 +7,9 @@ import socket
 import pytest
 
 from hiltune.bundled import bundled
+from plant_sim.faults import LINK_FAULTS
 
 QUICK = {"timeout": 0.1}
-HICCUPS = (
-    "outage",
-    "reset",
-    "silence",
-    "gateway-no-path",
-    "gateway-no-response",
-    "lost-reply",
-    "late-reply",
-    "short-reply",
-    "truncated-reply",
-    "wrong-id",
-    "wrong-transaction",
-    "wrong-function",
-)
 
 
 def own_profile(lab, name, change):
@@ -38,7 +25,7 @@ def test_no_bad_reply_is_taken_as_data_and_no_run_is_lost(lab_with, framing):
     clean = lab_with(wire, connection={"framing": framing})
     clean.tune()
     lab = lab_with(wire, connection={"framing": framing, **QUICK})
-    for index, kind in enumerate(HICCUPS):
+    for index, kind in enumerate(sorted(LINK_FAULTS)):
         late = {"value": 0.15} if kind == "late-reply" else {}
         lab.fault_at("hot step", kind, after=12 * index, count=1, **late)
         lab.fault_at(1, kind, after=12 * index, count=4 if index < 2 else 1, **late)
