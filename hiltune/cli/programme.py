@@ -19,7 +19,7 @@ def programme(
         bool, typer.Option("--plan", help="Let the set point lead, by the rig's model.")
     ] = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Say what would happen, and write nothing.")
+        bool, typer.Option("--dry-run", help="Say what would happen; leave the controller alone.")
     ] = False,
     database: DatabaseOption = None,
     as_json: JsonOption = False,

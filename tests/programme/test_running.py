@@ -101,8 +101,9 @@ def test_the_other_endings(bath, key, ending, output):
     assert simulator.rig.setpoint == 20
 
 
-def test_a_change_on_the_panel_is_not_fought(bath):
-    simulator, rig = bath()
+@pytest.mark.parametrize("profile", ["simulator", "eurotherm-2400"])
+def test_a_change_on_the_panel_is_not_fought(bath, profile):
+    simulator, rig = make(bath, profile)
     change = Fault(kind="front-panel", changes={"setpoint": 33})
     found = run_programme(rig, progress=midway(lambda: simulator.inject(change)))
     assert found["status"] == "failed"
@@ -139,6 +140,19 @@ def test_a_fault_ends_in_the_safe_state(bath, twin, kind, at_once):
 def test_a_sound_rig_with_no_model_does_not_trip(bath, plant, tables):
     found = run_programme(bath(plant, **tables)[1])
     assert found["status"] == "finished", found["reason"]
+
+
+def test_a_lost_link_is_ridden_out_and_mentioned(bath):
+    simulator, rig = bath()
+    outage = Fault(kind="outage", duration=900)
+    found = run_programme(rig, progress=midway(lambda: simulator.inject(outage)))
+    assert found["status"] == "finished"
+    assert "out of touch" in found["warnings"][0]
+    assert found["rig_seconds"] == found["programme"]["started"] + 3600
+
+
+def test_hours_taken_for_seconds_are_pointed_out(bath):
+    assert "in seconds" in preview(bath(programme={"duration": 4})[1]).warnings[0]
 
 
 def test_on_off_control_runs_with_a_warning(bath):
@@ -186,7 +200,7 @@ def test_a_volatile_set_point_spares_the_eeprom_and_is_not_left_in_force(bath):
     simulator, rig = make(bath, "eurotherm-2400", programme={"write_budget": 1})
     assert run_programme(rig)["status"] == "finished"
     assert simulator.nonvolatile_writes <= 3
-    assert (simulator.values["setpoint_source"], simulator.rig.setpoint) == (0, 25)
+    assert (simulator.values["remote_selected"], simulator.rig.setpoint) == (0, 25)
 
 
 def test_eeprom_writes_are_counted_first_and_refused_past_the_budget(bath):

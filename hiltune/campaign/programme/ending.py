@@ -38,6 +38,15 @@ def leave(campaign: Campaign, ending: Ending, temperature: float, output: float 
     return f"The controller is holding {controller.decode_setpoint(setpoint):.2f} °C."
 
 
+def yield_to_panel(campaign: Campaign) -> None:
+    """A person's set point must take effect, which it cannot while a volatile one is selected."""
+    controller, owner = campaign.bench.controller, campaign.bench.owner
+    now, hold = owner.read().raw, owner.hold
+    untouched = "setpoint" not in hold.written and now["setpoint"] == hold.original["setpoint"]
+    if not (untouched or hold.is_ours("setpoint", now)):
+        owner.keep(point for point in hold.keep if point not in controller.setpoint_points)
+
+
 def _manual(campaign: Campaign, output: float) -> None:
     controller, owner = campaign.bench.controller, campaign.bench.owner
     values = controller.encode_output(output)

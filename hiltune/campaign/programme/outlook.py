@@ -17,6 +17,7 @@ from hiltune.twin.planning.schedule import Schedule
 
 _OUTLINE_POINTS = 300
 _SHORTFALLS_SAID = 3
+_HASTY = 40  # a leg of the test is about this many dead times
 _RINGING = 1.5  # times search.max_sensitivity
 
 
@@ -96,7 +97,15 @@ class Prepared:
                 f"Even the plan strays by {self.expected_error:.2f} °C: the curve turns faster "
                 "than the rig can, or the limits on set point and output hold the plan back."
             )
-        return found + self._ringing()
+        return found + self._ringing() + self._hasty()
+
+    def _hasty(self) -> list[str]:
+        if self.wanted.end_time >= self.rig.test.max_duration / _HASTY or self.known:
+            return []
+        return [
+            f"The programme lasts only {spoken(self.wanted.end_time)}. Its times are in seconds, "
+            "unless a table's header gives another unit."
+        ]
 
     def _ringing(self) -> list[str]:
         if self.known is None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from hiltune.campaign.line import Line
 from hiltune.campaign.programme.approach import approach
-from hiltune.campaign.programme.ending import keep_for_now, leave
+from hiltune.campaign.programme.ending import keep_for_now, leave, yield_to_panel
 from hiltune.campaign.programme.known import latest_twin
 from hiltune.campaign.programme.lookout import Lookout
 from hiltune.campaign.programme.outlook import Prepared
@@ -114,7 +114,9 @@ class _Course:
     def _follow(self) -> None:
         campaign, bench, duration = self._campaign, self._bench, self._prepared.wanted.end_time
         with bench.record("programme", settings=self._prepared.settings) as run:
-            campaign.note(programme=self._about | {"started": self._zero, "run_id": run.id})
+            campaign.note(
+                programme=self._about | {"started": round(self._zero, 6), "run_id": run.id}
+            )
             campaign.phase("following the curve")
             for report in range(1, _REPORTS):
                 self._stream(until=duration * report / _REPORTS)
@@ -123,16 +125,16 @@ class _Course:
             found = self._note_errors()
             run.rows.append(bench.latest)
         expected, band = self._prepared.expected_error, campaign.rig.test.band
-        if found and expected is not None and found.max_error > 1.5 * expected + 2.5 * band:
-            campaign.warn(
-                f"The rig strayed by {found.max_error:.1f} °C, where its twin expected "
-                f"{expected:.1f} °C. Check the heater and the coolant. If they are sound, the rig "
-                "or its load has changed: run `hiltune tune --method guided` again."
-            )
         if run.longest_gap > _GAP_PERIODS * self._lookout.period:
             campaign.warn(
                 f"The controller was out of touch for {spoken(run.longest_gap)}. The set point "
                 "stood still meanwhile, and the errors leave that time out."
+            )
+        elif found and expected is not None and found.max_error > 1.5 * expected + 2.5 * band:
+            campaign.warn(
+                f"The rig strayed by {found.max_error:.2f} °C, where its twin expected "
+                f"{expected:.2f} °C. Check the heater and the coolant. If they are sound, the rig "
+                "or its load has changed: run `hiltune tune --method guided` again."
             )
 
     def _stream(self, until: float, *, exactly: bool = False) -> None:
@@ -162,17 +164,20 @@ class _Course:
         return leave(self._campaign, ending, temperature, output)
 
     def _after(self, error: BaseException) -> None:
-        """A trip has its safe state, a person's change stays, and a lost link takes no write."""
+        """Sees to an interruption. A trip is not one: it has its safe state."""
         bench = self._bench
-        left = None
-        if bench.owner.hold.id is not None and not isinstance(error, Trip):
-            if not isinstance(error, PanelChange | LinkError):
-                with suppress(HiltuneError):
-                    left = self._leave(self._table.on_interruption, bench.guard.past.level[-1])
-            if left is None and bench.owner.hold.keep and not isinstance(error, PanelChange):
-                left = f"The set point stays as last written, near {bench.latest.setpoint:.2f} °C."
-        if left and isinstance(error, HiltuneError):
-            error.args = (f"{error} {left}",)
-        if bench.recording and bench.recording.kind == "programme" and not isinstance(error, Trip):
+        if isinstance(error, Trip) or bench.owner.hold.id is None:
+            return
+        left = ""
+        with suppress(HiltuneError):
+            if isinstance(error, PanelChange):
+                yield_to_panel(self._campaign)
+            elif not isinstance(error, LinkError):
+                left = self._leave(self._table.on_interruption, bench.guard.past.level[-1])
+        if not left and "setpoint" in bench.owner.hold.keep:
+            left = f"The set point stays as last written, near {bench.latest.setpoint:.2f} °C."
+        if isinstance(error, HiltuneError):
+            error.args = (f"{error} {left}".strip(),)
+        if bench.recording and bench.recording.kind == "programme":
             with suppress(StoreError):
                 self._note_errors()
