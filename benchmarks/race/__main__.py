@@ -8,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.race import summary
 from benchmarks.race.entrants import ENTRANTS
 from benchmarks.race.results import BEST, Results
 
@@ -39,8 +40,6 @@ def main() -> None:
         for rig in rigs:
             result = rig.of(name)
             print(f"rig {rig.rig.seed}, {name}: FR {result['fr']:.1f}", file=sys.stderr)
-
-    from benchmarks.race import summary
 
     entrants = [name for name in options.entrants if name != BEST]
     print(summary.tables(rigs, entrants))

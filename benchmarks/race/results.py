@@ -43,7 +43,10 @@ class Results:
         return {"fr": self._truth.fr(settings), "ms": self._truth.ms(settings)}
 
     def _best(self) -> dict:
-        settings = self._truth.best().as_dict()
+        """Guided's result is a starting point too, so it cannot look good by a weak search."""
+        first = self._kept("search", lambda: {"settings": self._truth.best().as_dict()})
+        rivals = [Settings(**found) for found in [self.of("guided")["settings"]] if found]
+        settings = self._truth.refined(Settings(**first["settings"]), rivals).as_dict()
         return {"settings": settings, **self._scored(settings)}
 
     def _entry(self, name: str) -> dict:

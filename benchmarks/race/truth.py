@@ -2,7 +2,8 @@
 
 import copy
 import math
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import brentq, differential_evolution
@@ -15,7 +16,8 @@ from plant_sim.rig import Rig
 MAX_SENSITIVITY = 2.0
 UNSTABLE = math.inf
 # The search for the best sees other noise than the final score, so it cannot win by luck.
-_SEARCH_NOISES, _SCORE_NOISES = range(100, 102), range(200, 212)
+_SEARCH_NOISES, _WALK_NOISES, _SCORE_NOISES = range(100, 102), range(100, 105), range(200, 212)
+_OVER_CAP = 1e6
 _LEAST_OUTPUT = 0.1  # a curved output has no slope at 0, so it is linearised here at the lowest
 
 
@@ -96,37 +98,55 @@ class Truth:
         cold *= _slope(cool, valve.exponent) * np.exp(-s * (plant.cold_dead_time + valve.cycle / 2))
         return hot * shared, cold * shared
 
-    def best(self) -> Settings:
+    def _cost(self, settings: Settings, noises: range) -> float:
+        ms = self.ms(settings)
+        if ms > MAX_SENSITIVITY:
+            return _OVER_CAP * (min(ms, 100) + 1 / settings.xp_h + 1 / settings.xp_c)
+        return self.fr(settings, noises)
+
+    def best(self, overlap: tuple[float, float] = (-10, 20), effort: int = 10) -> Settings:
         """The lowest FR on the grid with Ms at most 2. No cap is put on ti."""
         delay = self._rig.dead_time
 
         def settings_at(x: np.ndarray) -> Settings:
             return PAPER_SPACE.snap(Settings.of([*np.exp(x[:3]), *x[3:]]))
 
-        @cache
-        def cost(settings: Settings) -> float:
-            ms = self.ms(settings)
-            if ms > MAX_SENSITIVITY:
-                return 1e6 * (min(ms, 100) + 1 / settings.xp_h + 1 / settings.xp_c)
-            return self.fr(settings, _SEARCH_NOISES)
-
+        cost = cache(partial(self._cost, noises=_SEARCH_NOISES))
         found = self._config.controller
         bands = [(band / 6, min(band * 8, 100)) for band in (found.xp_h, found.xp_c)]
         times = (min(1.5 * delay, 1000), min(100 * delay, 1999))
-        bounds = [*np.log([*bands, times]), (0, delay), (-10, 20)]
         result = differential_evolution(
             lambda x: cost(settings_at(x)),
-            bounds,
-            popsize=10,
-            maxiter=50,
+            [*np.log([*bands, times]), (0, delay), overlap],
+            popsize=effort,
+            maxiter=5 * effort,
             recombination=0.9,
             strategy="randtobest1bin",
             tol=0.003,
             polish=False,
             seed=0,
         )
-        finalists = {settings_at(x) for x in result.population[result.population_energies < 1e6]}
-        return min(sorted(finalists, key=cost)[:10], key=self.fr)
+        finalists = sorted({settings_at(x) for x in result.population}, key=cost)[:10]
+        return min(finalists, key=partial(self._cost, noises=_SCORE_NOISES))
+
+    def refined(self, best: Settings, rivals: Sequence[Settings]) -> Settings:
+        """Searches the other side of zero overlap, then walks downhill from all that is known."""
+        other = self.best((-10, 0) if best.overlap > 0 else (0.1, 20), effort=5)
+        cost = cache(partial(self._cost, noises=_WALK_NOISES))
+        starts = sorted({best, other, *rivals}, key=cost)
+        ends = {_walk(cost, start) for start in starts[:2]}
+        return min(ends.union(starts), key=partial(self._cost, noises=_SCORE_NOISES))
+
+
+def _walk(cost: Callable[[Settings], float], best: Settings) -> Settings:
+    """Random steps that shrink, each kept if it helps."""
+    random = np.random.default_rng(0)
+    for size in np.geomspace(0.12, 0.02, 150):
+        values = np.array(best.as_tuple())
+        scales = [*values[:3], 2 * values[3] + 0.5, 10]
+        moved = Settings.of(values + size * random.standard_normal(5) * scales)
+        best = min(best, PAPER_SPACE.snap(moved), key=cost)
+    return best
 
 
 def _slope(output: float, exponent: float) -> float:

@@ -36,8 +36,8 @@ class Estimate:
     def best(self) -> Twin:
         return self.twins[0]
 
-    def with_setpoint_weight(self, weight: float) -> "Estimate":
-        return replace(self, twins=tuple(replace(t, setpoint_weight=weight) for t in self.twins))
+    def changed(self, changes: Mapping[str, Any]) -> "Estimate":
+        return replace(self, twins=tuple(replace(twin, **changes) for twin in self.twins))
 
     def as_dict(self) -> dict[str, Any]:
         return {

@@ -57,6 +57,7 @@ class _Identification:
         self._largest = {1: 0.0, -1: 0.0}
         self._pulses: Counter[int] = Counter()
         self._unanswered = 0  # heat pulses in a row
+        self._heater_works = self._heater_known = False
         self._resting = 0.0
 
     def run(self, holding: float) -> Generator[Order, Samples, Twin]:
@@ -103,6 +104,7 @@ class _Identification:
         cooling = -1 in self._ways
         self._fit = plain_fits(record, self._brief.middle, cooling=cooling, earlier=earlier)[0]
         twin = self._fit.twin
+        self._heater_known |= self._trusted(1)
         if all(self._doubt(way) < _ROUGHLY_KNOWN for way in self._ways):
             self._log.twin = twin
         yield from self._log.catch_up()
@@ -128,7 +130,7 @@ class _Identification:
                 )
             twin = yield from self._refit()
             if not backward and min(map(self._doubt, self._ways)) < _ROUGHLY_KNOWN:
-                self._largest[way] = brief.step(way)
+                self._largest[way], self._heater_works = brief.step(way), way > 0
                 self._pulses[way] += 1
                 return twin
         raise no_response(way)
@@ -149,6 +151,7 @@ class _Identification:
         began, was, goal = log.now, log.temperature, brief.goal(way)
         known = [d for d, w in zip(twin.delays, self._ways, strict=True) if self._trusted(w)]
         beat = max(*(known or twin.delays), _SHORTEST_BEAT * twin.hot.time_constant)
+        beat = min(beat, brief.test.max_duration / _LONGEST_BEATS)
         log.period = max(min(brief.test.sample_period, beat / 8), beat / 30)
         # A heater may give twice as much for each % at high output as it did at low.
         distance = min(max(way * (goal - was), brief.test.step / 5), brief.room(way, was) / 2.5)
@@ -177,11 +180,12 @@ class _Identification:
         """Silence may mean that the probe is out of the bath, so it never leads to more heat."""
         blur = self._log.blur()
         if rise > max(blur, due / 4):
-            self._unanswered = 0
+            self._unanswered, self._heater_works = 0, True
             return True
-        if due > max(1.0, 4 * blur) or (due > 2 * blur and self._unanswered):
-            raise no_response(1)
         self._unanswered += 1
+        if due > max(1.0, 4 * blur) or self._unanswered > (1 if self._heater_works else 3):
+            raise no_response(1)
+        self._largest[1], self._resting = 0.0, min(self._resting, 0.0)
         return False
 
     def _trusted(self, way: int) -> bool:
@@ -198,7 +202,10 @@ class _Identification:
         doubt = math.exp(2 * min(self._doubt(way), _ROUGHLY_KNOWN))
         step, steepest = self._brief.step(way), channel.slope * doubt
         growth = _GROWTH if self._trusted(way) else _GROWTH / 2
-        most = max(growth * self._largest[way], step + max(way * self._resting, 0))
+        most = step + max(way * self._resting, 0)
+        # A fit that has lost its grip on the heater says that something has happened to the rig.
+        if way < 0 or self._trusted(way) or not self._heater_known:
+            most = max(most, growth * self._largest[way])
         size = min(max((wanted - unaided) / steepest, step), most, self._brief.max_output)
         least = unaided + channel.slope / doubt / 2 * size
         return way * round(size, 1), least, unaided + steepest * size

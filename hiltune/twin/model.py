@@ -45,6 +45,7 @@ class Twin:
     valve_cycle: float = 0.0  # 0 for a valve that is not pulsed
     noise: float = 0.0  # standard deviation of a reading, °C
     setpoint_weight: float = 1.0  # the share of a set-point change that the P term sees
+    law_gain: float = 1.0  # how much harder the controller acts than its bands and the span say
 
     @classmethod
     def from_model(cls, model: Model, ambient: float, **extras: float) -> "Twin":
@@ -125,6 +126,7 @@ class Twin:
     ) -> dict[str, Margins]:
         """Each zone's margins, lags and second mass included, at its worst temperature."""
         omega = frequencies(min(self.delays), max(self.delays) + self.valve_cycle)
+        span /= self.law_gain
         loops = [zone_loops(omega, *self.responses(omega, t), settings, span) for t in temperatures]
         return {
             zone: max((margins_of(omega, at[zone]) for at in loops), key=lambda margins: margins.ms)

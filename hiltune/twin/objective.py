@@ -52,8 +52,8 @@ class Objective:
     """Judges settings on every twin, with the same noise each time so that they compare fairly."""
 
     def __init__(self, twins: Sequence[Twin], test: StepTest, span: float) -> None:
-        self._twins, self._test, self._span = twins, test, span
         best = twins[0]
+        self._twins, self._test, self._span = twins, test, span / best.law_gain
         self._delay = max(best.delays)
         self._dt = dt = time_step(best)
         self._plants = [plant_of(twin, dt) for twin in twins]

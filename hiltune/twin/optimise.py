@@ -18,8 +18,8 @@ from hiltune.twin.objective import Objective
 # Any breach of a cap costs more than any FR, and a breach of Ms more than any other.
 _OVER_CAP = 1e6
 _OVER_SENSITIVITY = 1e9
-_POPULATION = 40
-_GENERATIONS = 45
+_POPULATION = 30
+_GENERATIONS = 40
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,14 @@ def optimise(
     """The best settings on the device's grid. The likeliest twin comes first. Repeatable."""
     objective = Objective(twins, test, span)
     model = twins[0].apparent(max(test.start, test.target))
+    span /= twins[0].law_gain
     space = capped(space, model, caps)
     cost = cache(lambda settings: penalised(objective, caps, settings))
     seeds = [space.snap(settings) for settings in (*hints, *_rules_of_thumb(model, span))]
     best = min(seeds, key=cost)
     if space.free:
-        best = _polish(cost, space, _evolve(cost, space, model, span, seeds))
+        winners = (_evolve(cost, half, model, span, seeds) for half in _halves(space))
+        best = _polish(cost, space, min((best, *winners), key=cost))
     expected = objective.expect(best)
     return Optimum(
         best,
@@ -96,6 +98,15 @@ def penalised(objective: Objective, caps: Caps, settings: Settings) -> float:
     if caps.max_waste is not None:
         excess += max(objective.waste(settings) - caps.max_waste - 1e-3, 0)
     return _OVER_CAP * (1 + excess) if excess else expected.fr
+
+
+def _halves(space: Space) -> list[Space]:
+    """Any overlap lets both channels act at once, so each side of 0 has its own optimum."""
+    axis = space.axis("overlap")
+    if not axis.low <= 0 < axis.high:
+        return [space]
+    sides = ((axis.low, 0.0), (min(axis.step, axis.high), axis.high))
+    return [space.narrowed({"overlap": side}) for side in sides]
 
 
 def _natural_bands(model: Model, span: float) -> tuple[float, float]:
@@ -156,7 +167,7 @@ def _evolve(
         polish=False,
         seed=0,
     )
-    return min((settings_at(found.x), *seeds), key=cost)
+    return settings_at(found.x)
 
 
 def _polish(cost: Callable[[Settings], float], space: Space, best: Settings) -> Settings:

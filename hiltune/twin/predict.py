@@ -70,7 +70,7 @@ def leg_of(twin: Twin, dt: float, ends: tuple[float, float], band: float, durati
 def _trace(
     twin: Twin, settings: Settings, span: float, leg: Leg, dt: float, period: float
 ) -> Trace:
-    law = law_of(settings, span, cooling=twin.cold is not None)
+    law = law_of(settings, span / twin.law_gain, cooling=twin.cold is not None)
     rows = simulate(plant_of(twin, dt), law, leg, twin.noise * unit_noise(0))
     steps = np.arange(rows.shape[1]) * dt
     time = np.arange(0, steps[-1] + 1e-9, period)
@@ -122,5 +122,5 @@ def holding_outputs(
     twin: Twin, settings: Settings, span: float, temperature: float
 ) -> tuple[float, float]:
     """The heat and cool, in %, with which these settings hold `temperature`."""
-    law = law_of(settings, span, cooling=twin.cold is not None)
+    law = law_of(settings, span / twin.law_gain, cooling=twin.cold is not None)
     return outputs(law, holding_demand(plant_of(twin, 1.0), law, float(temperature)))

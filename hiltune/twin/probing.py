@@ -144,8 +144,8 @@ def no_response(way: int) -> HiltuneError:
     if way > 0:
         return HiltuneError(
             "No response to heating could be told from the noise. Check that the heater has power "
-            "and that the probe is in the bath. For a weak or slow rig, raise identify.hot_step or "
-            "test.max_duration."
+            "and can reach the test, and that the probe is in the bath. For a weak or slow rig, "
+            "raise identify.hot_step or test.max_duration."
         )
     return HiltuneError(
         "No response to cooling could be told from the noise. Check that the coolant flows and "
@@ -191,12 +191,12 @@ def probe(
     def over() -> bool:
         clear = answer() > least and answer() > min(log.blur(), brief.test.step / 2)
         passed = way * log.temperature > max(way * brief.goal(way), way * was + least)
-        return clear or passed or answer() < -2 * least or strayed()
+        return clear or passed or wrong_way() or strayed()
 
     output = brief.allowed(base + way * (brief.step(way) or brief.hot_step))
     yield from log.hold(output, brief.test.max_duration, over)
     if not over() and abs(log.temperature - was) < least:
         raise no_response(way)
-    backward = wrong_way()
+    backward = max(answer(), way * (log.temperature - was)) < -least / 2
     yield from log.hold(base, max(1.3 * (log.now - began), 8 * log.period), straying(log, brief))
     return backward

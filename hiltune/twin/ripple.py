@@ -15,7 +15,8 @@ from hiltune.twin.record import Stretch
 
 # Controllers are set to round cycle times.
 _CYCLES = (0.2, 0.25, 0.5, 1.5, 2.5, *range(1, 61), *range(65, 121, 5))
-_BEYOND_CHANCE = 15.0  # noise alone passes this about once in 30,000 records
+# Noise alone passes these in about one record of 300, and of 30,000.
+_LIKELY, _BEYOND_CHANCE = 10.0, 15.0
 _FEWEST_ROWS = 20
 
 
@@ -57,11 +58,11 @@ def ripple_and_noise(
         due /= math.hypot(1, omega * twin.cooler_lag) * math.hypot(1, omega * twin.sensor_lag)
         match = abs(np.vdot(wave, quick))
         strength = match**2 / (float(np.sum(np.abs(wave * quick) ** 2)) + 1e-18)
-        if strength > _BEYOND_CHANCE:
+        if strength > _LIKELY:
             # Even sampling makes several cycles look alike; the size of the ripple parts them.
             seen = 2 * match / float(np.sum(np.abs(wave) ** 2))
             misfit = abs(math.log(seen / due))
-            if seen > due / 3:
+            if misfit < 0.4 or (strength > _BEYOND_CHANCE and seen > due / 3):
                 found.append((strength / (1 + misfit), float(candidate)))
     return max(found, default=(0.0, 0.0))[1], noise
 

@@ -10,14 +10,14 @@ from hiltune.analysis.model import Array, Trace
 from hiltune.history.store import Record, Store
 from hiltune.settings import Settings
 from hiltune.twin.estimate import Estimate, estimate
+from hiltune.twin.habits import Step, habits
 from hiltune.twin.model import Twin
 from hiltune.twin.ripple import heat_bias
-from hiltune.twin.weighting import Step, setpoint_weight
 
 _BY_HAND = ("pulses", "rest", "hot step", "cold step", "cold pulse")
 # A fit thins its record to a fixed length, so a longer one would blur the dead times.
 _LONGEST_DELAYS = 500
-_WEIGHING_RUNS = 3
+_HABIT_RUNS = 3
 
 
 def learn(
@@ -51,11 +51,9 @@ def learn(
         earlier=rough,
         biases=[np.concatenate([bias(run) for run in group]) for group in groups],
     )
-    scored = [run for run in campaign["runs"] if run["status"] == "scored"][-_WEIGHING_RUNS:]
+    scored = [run for run in campaign["runs"] if run["status"] == "scored"][-_HABIT_RUNS:]
     steps = [step for run in scored for step in _steps(run, store.trace(run["id"]), test)]
-    if not steps:
-        return found
-    return found.with_setpoint_weight(setpoint_weight(found.best, steps, test, span))
+    return found.changed(habits(found.best, steps, test, span)) if steps else found
 
 
 def _spoilt(run: Record) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from hiltune.campaign.guided.cautions import cautions, gave_way
 from hiltune.campaign.guided.choice import Adviser, settings_of
 from hiltune.campaign.guided.learning import learn
 from hiltune.campaign.guided.local import local_search
@@ -11,7 +12,6 @@ from hiltune.campaign.guided.retune import Retune
 from hiltune.campaign.session import Campaign
 from hiltune.campaign.space import has_cooling
 from hiltune.campaign.trials import Trials
-from hiltune.durations import spoken
 from hiltune.history.store import Record
 from hiltune.settings import Settings, Space
 from hiltune.twin.estimate import Estimate
@@ -108,11 +108,7 @@ class _Guided:
         start = self._adviser.best(runs) or min(runs, key=lambda run: run["fr"])
         local = {"from_run": start["number"], "after_run": runs[-1]["number"]}
         self._campaign.note(local_search=local)
-        self._campaign.warn(
-            f"The twin mispredicted {_misses_in_words(misses)}, so a local search went on from run "
-            f"{start['number']}. The controller may follow another law than the documented one, "
-            "or `span` may be wrong; take the twin's FR and Ms as rough."
-        )
+        self._campaign.warn(gave_way(misses, start))
         return self._next_local(local, runs)
 
     def _next_local(self, local: Record, runs: Sequence[Record]) -> Settings | str:
@@ -148,44 +144,9 @@ class _Guided:
 
     def _conclude(self, best: Record | None, runs: Sequence[Record]) -> None:
         campaign, adviser, rig = self._campaign, self._adviser, self._rig
-        if adviser.twin.setpoint_weight < 1:
-            campaign.warn(
-                "The controller does not follow the documented law: its proportional term sees "
-                f"about {100 * adviser.twin.setpoint_weight:.0f} % of a change in set point. The "
-                "twin allows for that."
-            )
-        if rig.test.sample_period > (delay := max(adviser.twin.delays)):
-            campaign.warn(
-                f"The rig answers within {spoken(delay)}, sooner than test.sample_period, so its "
-                "FR is measured coarsely. A fifth of that time would be a good sample period."
-            )
-        last = [run for run in runs if run["number"]][-2:]
-        if (
-            last
-            and all(map(adviser.mispredicted, last))
-            and "local_search" not in campaign.stored()
-        ):
-            campaign.warn(
-                f"The twin mispredicted {_misses_in_words(last)}, so take its FR and Ms as rough. "
-                "More runs may find better settings."
-            )
-        if not best:
-            return
-        if (robust := adviser.best(runs)) and robust["id"] != best["id"]:
-            campaign.warn(
-                f"The controller's own settings scored best, but they are above "
-                f"search.max_sensitivity. Run {robust['number']} is slower and more robust."
-            )
-        for cap in sorted(adviser.breaches(best).keys() - {"max_sensitivity"}):
-            campaign.warn(
-                f"No run kept within search.{cap}; the nearest is recommended. Raise that cap, "
-                "widen search.ranges or allow more runs."
-            )
-        load = load_response(adviser.twin, settings_of(best), rig.step_test, rig.span)
-        campaign.note(load={"peak": load.peak, "recovery_time": load.recovery_time})
-
-
-def _misses_in_words(runs: Sequence[Record]) -> str:
-    return " and ".join(
-        f"run {run['number']} (FR {run['fr']:.0f}, not {run['predicted_fr']:.0f})" for run in runs
-    )
+        local = "local_search" in campaign.stored()
+        for warning in cautions(rig, adviser, runs, best, after_local_search=local):
+            campaign.warn(warning)
+        if best:
+            load = load_response(adviser.twin, settings_of(best), rig.step_test, rig.span)
+            campaign.note(load={"peak": load.peak, "recovery_time": load.recovery_time})

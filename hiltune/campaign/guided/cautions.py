@@ -1,0 +1,72 @@
+"""What a person should know about a guided campaign's result."""
+
+from collections.abc import Iterator, Sequence
+
+from hiltune.campaign.guided.choice import Adviser
+from hiltune.durations import spoken
+from hiltune.history.store import Record
+from hiltune.rig.file import Rig
+from hiltune.twin.model import Twin
+
+
+def _mispredicted(runs: Sequence[Record]) -> str:
+    return "The twin mispredicted " + " and ".join(
+        f"run {run['number']} (FR {run['fr']:.0f}, not {run['predicted_fr']:.0f})" for run in runs
+    )
+
+
+def gave_way(misses: Sequence[Record], start: Record) -> str:
+    return (
+        f"{_mispredicted(misses)}, so a local search went on from run {start['number']}. The "
+        "controller may follow another law than the documented one, or an output may be far from "
+        "linear; take the twin's FR and Ms as rough."
+    )
+
+
+def cautions(
+    rig: Rig,
+    adviser: Adviser,
+    runs: Sequence[Record],
+    best: Record | None,
+    *,
+    after_local_search: bool,
+) -> Iterator[str]:
+    yield from _about_the_rig(rig, adviser.twin)
+    last = [run for run in runs if run["number"]][-2:]
+    if last and not after_local_search and all(map(adviser.mispredicted, last)):
+        yield (
+            f"{_mispredicted(last)}, so take its FR and Ms as rough. More runs may find better "
+            "settings."
+        )
+    if not best:
+        return
+    if (robust := adviser.best(runs)) and robust["id"] != best["id"]:
+        yield (
+            "The controller's own settings scored best, but they are above "
+            f"search.max_sensitivity. Run {robust['number']} is slower and more robust."
+        )
+    for cap in sorted(adviser.breaches(best).keys() - {"max_sensitivity"}):
+        yield (
+            f"No run kept within search.{cap}; the nearest is recommended. Raise that cap, widen "
+            "search.ranges or allow more runs."
+        )
+
+
+def _about_the_rig(rig: Rig, twin: Twin) -> Iterator[str]:
+    if twin.setpoint_weight < 1:
+        yield (
+            "The controller does not follow the documented law: its proportional term sees about "
+            f"{100 * twin.setpoint_weight:.0f} % of a change in set point, which the twin allows "
+            "for."
+        )
+    if twin.law_gain != 1:
+        yield (
+            "The controller does not follow the documented law: its bands act as if `span` were "
+            f"about {rig.span / twin.law_gain:.0f} °C, not {rig.span:g}. The twin allows for that; "
+            "check `span` in the rig file."
+        )
+    if rig.test.sample_period > (delay := max(twin.delays)):
+        yield (
+            f"The rig answers within {spoken(delay)}, sooner than test.sample_period, so its FR is "
+            "measured coarsely. A fifth of that time would be a good sample period."
+        )

@@ -1,0 +1,35 @@
+"""The race's rigs and its judge."""
+
+import math
+
+import pytest
+
+from benchmarks.race.rigs import race_rig
+from benchmarks.race.truth import Truth
+from hiltune.analysis.margins import loop_margins
+from hiltune.analysis.model import Channel, Model
+from hiltune.settings import Settings
+
+
+def test_the_reported_rigs_cover_the_range():
+    rigs = [race_rig(seed) for seed in range(24, 48)]
+    dead_times, ratios = [r.config.plant.hot_dead_time for r in rigs], [r.ratio for r in rigs]
+    assert (min(dead_times), max(dead_times)) == pytest.approx((3, 300))
+    assert (min(ratios), max(ratios)) == pytest.approx((4, 40))
+    assert len({rig.quirk for rig in rigs if rig.quirk}) == len(rigs) / 3
+    features = {feature for rig in rigs for feature in rig.features}
+    assert features >= {"two-channel", "energy-balance", "lags", "mass", "drift", "pulsed"}
+
+
+@pytest.mark.parametrize("settings", [Settings(8, 30, 30, 1, 10), Settings(1, 30, 30, 0, 0)])
+def test_the_judges_ms_agrees_with_the_products_on_a_plain_rig(settings):
+    rig = race_rig(7)
+    plant = rig.config.plant
+    model = Model(
+        Channel(plant.hot_gain, plant.hot_time_constant, plant.hot_dead_time),
+        Channel(plant.cold_gain, plant.cold_time_constant, plant.cold_dead_time),
+    )
+    zones = loop_margins(model, settings, 400, valve_cycle=rig.config.valve.cycle)
+    ms = Truth(rig).ms(settings)
+    assert ms == pytest.approx(max(zone.ms for zone in zones.values()), rel=0.005)
+    assert math.isfinite(ms) == (settings.xp_h == 8)

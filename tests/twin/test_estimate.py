@@ -1,0 +1,112 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hiltune.analysis.model import Trace
+from hiltune.errors import HiltuneError
+from hiltune.settings import Settings
+from hiltune.twin.changes import changes
+from hiltune.twin.estimate import Estimate, estimate
+from hiltune.twin.fit import fair
+from hiltune.twin.record import stretches
+from tests.twin.rigs import block, pulse, step_up
+
+NOISE = {"noise": 0.02}
+
+
+def fitted(*traces):
+    return estimate(traces, 27.5, cooling=True)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return pulse(block(sensor=NOISE))[1]
+
+
+def test_a_plain_rig_gets_a_plain_twin(plain):
+    found = fitted(plain)
+    twin = found.best
+    assert str(twin) == "two-channel"
+    assert (twin.hot.gain, twin.hot.time_constant) == pytest.approx((0.5, 300), rel=0.1)
+    assert twin.delays == pytest.approx((30, 20), abs=1)
+    assert twin.noise == pytest.approx(0.02, rel=0.2)
+    assert Estimate.from_dict(json.loads(json.dumps(found.as_dict()))) == found
+
+
+def test_lags_and_a_second_mass_are_added_where_they_predict_better():
+    plant = {"heater_lag": 20, "second_mass": 0.8, "second_mass_lag": 150}
+    twin = fitted(pulse(block(plant, sensor={"noise": 0.005}))[1]).best
+    assert twin.heater_lag + twin.sensor_lag == pytest.approx(20, rel=0.25)
+    assert twin.mass_ratio == pytest.approx(0.8, rel=0.3)
+
+
+def test_a_coil_is_told_from_a_second_channel():
+    plant = {"model": "energy-balance", "capacity": 6000, "loss": 20, "coil": 300, "coolant": 18}
+    twin = fitted(pulse(block(plant, sensor={"noise": 0.005}))[1]).best
+    assert twin.structure == "energy-balance"
+    assert twin.cold.coolant == pytest.approx(18, abs=1)
+
+
+def test_spikes_and_missing_readings_change_nothing(plain):
+    temperature = plain.temperature.copy()
+    temperature[[0, 40, 41, 120]] += [9, 6, 6, -20]
+    temperature[[10, 90]] = np.nan
+    clean, spoilt = fitted(plain).best, fitted(replace(plain, temperature=temperature)).best
+    assert spoilt.hot.slope == pytest.approx(clean.hot.slope, rel=0.01)
+    assert spoilt.delays == pytest.approx(clean.delays, rel=0.02)
+
+
+def test_noisy_outputs_do_not_bend_the_fit(plain):
+    """A derivative term shakes the outputs between the samples, where they are not seen."""
+    legs = [
+        step_up(block(seed=seed, sensor={"noise": 0.06}), Settings(2.5, 4, 200, 10, 20))
+        for seed in range(2)
+    ]
+    later = [replace(leg, time=leg.time + 1e4 * (k + 1)) for k, leg in enumerate(legs)]
+    twin = fitted(plain, *later).best
+    assert twin.hot.slope == pytest.approx(0.5 / 300, rel=0.04)
+    assert twin.delays == pytest.approx((30, 20), rel=0.06)
+
+
+def test_more_noise_leaves_more_doubt():
+    def doubt(noise):
+        twins = fitted(pulse(block(sensor={"noise": noise}))[1]).twins
+        return np.std([np.log([t.hot.slope, *t.delays]) for t in twins], axis=0).sum()
+
+    assert doubt(0.3) > 1.5 * doubt(0.005) > 0
+
+
+def test_the_valves_cycle_is_found_from_its_ripple():
+    rig = block(valve={"cycle": 12}, sensor={"noise": 0.01})
+    pulses, leg = pulse(rig)[1], step_up(block(valve={"cycle": 12}), Settings(6, 8, 200, 0, 20))
+    assert fitted(pulses, replace(leg, time=leg.time + 1e4)).best.valve_cycle == 12
+
+
+def test_only_a_real_change_is_reported(plain):
+    before = fitted(plain)
+    same = fitted(pulse(block(seed=5, sensor=NOISE))[1])
+    weaker = fitted(pulse(block({"hot_gain": 0.35}, seed=5, sensor=NOISE))[1])
+    assert not any(change.significant for change in changes(before, same, 27.5))
+    (change,) = (each for each in changes(before, weaker, 27.5) if each.significant)
+    assert change.quantity == "the heating rate"
+    assert change.after / change.before == pytest.approx(0.7, abs=0.04)
+
+
+def test_a_hole_splits_the_record_and_a_write_moves_the_output_at_once():
+    time = np.concatenate((np.arange(40.0), np.arange(500.0, 540)))
+    heat = np.where(time >= 10, 50.0, 0)
+    first, second = stretches([Trace(time, np.full(80, 20.0), np.full(80, np.nan), heat, 0 * heat)])
+    assert (first.heat_dose[10], first.heat_dose[-1], second.time[0]) == (0, 29 * 50, 500)
+
+
+def test_too_short_a_record_is_refused():
+    with pytest.raises(HiltuneError, match="Too few readings"):
+        fitted(Trace.from_rows([(t, 20, 20, 0, 0) for t in range(4)]))
+
+
+def test_the_fair_loss_is_square_near_zero_and_linear_far_out():
+    near, far, farther = fair(np.array([1e-3, 1e4, 2e4]), 1) ** 2 / 2
+    assert near == pytest.approx(1e-6 / 2, rel=1e-2)
+    assert farther / far == pytest.approx(2, rel=1e-2)

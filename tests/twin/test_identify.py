@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import pytest
+
+from hiltune.errors import HiltuneError
+from plant_sim.faults import Fault
+from tests.twin.rigs import BRIEF, TEST, block, pulse
+
+RIGS = {
+    "plain": ({}, {}),
+    "noise of 0.3 °C": ({}, {"sensor": {"noise": 0.3}}),
+    "steps of 0.5 °C": ({}, {"sensor": {"quantisation": 0.5}}),
+    "a drifting room": ({}, {"room": {"drift": 2}}),
+    "a warm start": ({"temperature": 45}, {}),
+    "weak cooling": ({"cold_gain": 0.07}, {}),
+    "a strong heater": ({"hot_gain": 5}, {}),
+}
+
+
+@pytest.mark.parametrize("name", RIGS)
+def test_a_few_pulses_find_both_channels(name):
+    plant, tables = RIGS[name]
+    rig = block(plant, **tables)
+    model = pulse(rig)[0].apparent(27.5)
+    assert model.hot.slope == pytest.approx(plant.get("hot_gain", 0.5) / 300, rel=0.2)
+    assert model.cold.slope == pytest.approx(plant.get("cold_gain", 0.6) / 200, rel=0.3)
+    assert model.hot.dead_time == pytest.approx(30, rel=0.2)
+    assert model.cold.dead_time == pytest.approx(20, rel=0.35)
+    assert rig.time < 70 * 30
+    assert rig.trough > 20 and rig.peak < max(33, plant.get("temperature", 0) + 0.1)
+
+
+def test_it_keeps_to_close_limits_and_the_output_cap():
+    rig = block({"heater_exponent": 1.4})
+    brief = replace(BRIEF, min_temperature=21, max_temperature=31, max_output=35)
+    trace = pulse(rig, brief)[1]
+    assert rig.trough > 21 and 27 < rig.peak < 31
+    assert max(trace.heat.max(), trace.cool.max()) <= 35
+
+
+def test_a_heat_only_rig_is_brought_to_a_far_test():
+    rig = block({"hot_gain": 3}, controller={"cooling": False})
+    test = replace(TEST, start=150, step=10)
+    twin, trace = pulse(rig, replace(BRIEF, test=test, max_temperature=200, cold_step=0))
+    assert twin.cold is None and not trace.cool.any()
+    assert twin.hot.slope == pytest.approx(0.01, rel=0.05)
+    assert 135 < rig.temperature <= rig.peak < 165
+
+
+@pytest.mark.parametrize("output", [60, -40])
+def test_heat_still_on_its_way_does_not_mislead_it(output):
+    rig = block(controller={"mode": "manual", "output": output})
+    rig.advance(40)
+    hot = pulse(rig)[0].hot
+    assert (hot.slope, hot.dead_time) == pytest.approx((0.5 / 300, 30), rel=0.1)
+
+
+def test_a_rig_without_dead_time_is_not_taken_for_a_dead_one():
+    twin = pulse(block({"hot_dead_time": 0, "cold_dead_time": 0}))[0]
+    assert twin.hot.slope == pytest.approx(0.5 / 300, rel=0.1)
+    assert max(twin.delays) < 2
+
+
+@pytest.mark.parametrize(
+    ("fault", "words", "most_heat"),
+    [
+        ("dead-heater", "No response to heating", 10),
+        ("swapped-wiring", "wrong way", 10),
+        ("dead-cooling", "No response to cooling", 100),
+    ],
+)
+def test_a_fault_is_named(fault, words, most_heat):
+    rig, heats = block(), []
+    rig.suffer([Fault(kind=fault)])
+    with pytest.raises(HiltuneError, match=words):
+        pulse(rig, each_sample=lambda: heats.append(rig.outputs[0]))
+    assert max(heats) <= most_heat
+
+
+@pytest.mark.parametrize("when", [130, 200, 230, 420, 520])
+def test_a_probe_that_falls_out_does_not_lead_to_more_and_more_heat(when):
+    rig = block({"hot_gain": 1.5}, sensor={"noise": 0.02})
+    with pytest.raises(HiltuneError):
+        pulse(rig, each_sample=lambda: rig.time > when and rig.suffer([Fault(kind="probe-out")]))
+    assert rig.peak < 45

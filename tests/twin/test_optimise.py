@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hiltune.analysis.model import Channel
+from hiltune.analysis.rules import amigo, simc
+from hiltune.settings import PAPER_SPACE
+from hiltune.twin.model import Twin
+from hiltune.twin.optimise import Caps, optimise
+from hiltune.twin.predict import holding_outputs, predict_run
+from tests.twin.rigs import TEST, block, step_up
+
+TWIN = Twin(Channel(1.5, 900, 30), Channel(2, 300, 20), 22)
+
+
+def best(caps=None, space=PAPER_SPACE, twins=(TWIN,)):
+    return optimise(twins, space, TEST, 400, caps or Caps())
+
+
+def ms_of(settings, twin=TWIN):
+    return max(zone.ms for zone in twin.margins(settings, 400, [25, 30]).values())
+
+
+@pytest.fixture(scope="module")
+def free():
+    return best()
+
+
+def test_it_beats_the_rules_on_the_grid_and_within_the_caps(free):
+    rules = [rule(TWIN.apparent(30), 400) for rule in (simc, amigo)]
+    frs = [predict_run(TWIN, settings, TEST, 400).fr for settings in (free.settings, *rules)]
+    assert frs[0] < 0.8 * min(frs[1:])
+    assert free.within_caps and ms_of(free.settings) <= 2.01
+    assert free.settings == PAPER_SPACE.snap(free.settings) == best().settings
+    assert free.settings.ti <= 16 * 30
+
+
+def test_a_lower_cap_on_ms_is_kept():
+    assert ms_of(best(Caps(max_sensitivity=1.25)).settings) <= 1.26
+
+
+def test_the_cap_on_waste_is_kept(free):
+    def waste(settings):
+        return sum(holding_outputs(TWIN, settings, 400, 25)) - 3 / 1.5
+
+    assert waste(best(Caps(max_waste=3)).settings) <= 3.01 < waste(free.settings)
+
+
+def test_the_cap_on_overshoot_is_kept(free):
+    def overshoot(settings):
+        return max(leg.overshoot for leg in predict_run(TWIN, settings, TEST, 400).scores)
+
+    assert overshoot(best(Caps(max_overshoot=0.03)).settings) <= 0.035 < overshoot(free.settings)
+
+
+def test_noise_is_not_passed_on_to_the_outputs():
+    twin = Twin(Channel(0.5, 300, 30), Channel(0.6, 200, 20), 22, noise=0.3)
+    leg = step_up(block(sensor={"noise": 0.3}), best(twins=[twin]).settings)
+    assert max(np.std(leg.heat[-200:]), np.std(leg.cool[-200:])) < 16
+
+
+def test_doubt_about_the_rig_widens_the_margin():
+    stronger = replace(TWIN, hot=Channel(3, 900, 30), cold=Channel(4, 300, 20))
+    assert ms_of(best(twins=[TWIN, stronger]).settings, stronger) <= 2.01
+
+
+def test_pins_stay_and_an_impossible_cap_is_admitted():
+    found = best(space=PAPER_SPACE.narrowed({"td": (0, 0), "xp_h": (0.5, 0.5)}))
+    assert (found.settings.td, found.settings.xp_h, found.within_caps) == (0, 0.5, False)
