@@ -23,9 +23,9 @@ DEAD_BAND = Settings(4, 4, 1200, 60, -6)
 WIDE = Bounds(0, 60)
 
 
-def follow(path, wanted, settings, weight=1.0, **plant):
+def follow(path, wanted, settings, law=None, **plant):
     """The simulated bath's errors, temperatures and largest outputs, every 10 s."""
-    controller = settings.as_dict() | {"setpoint": wanted.start, "setpoint_weight": weight}
+    controller = settings.as_dict() | {"setpoint": wanted.start} | (law or {})
     rig = Rig(SimConfig(**({**PLANT, "sensor": {"lag": 15}, "controller": controller} | plant)))
     rig.advance(40000)
     schedule, rows = Schedule.of(path, 10, 0.01), []
@@ -43,9 +43,10 @@ def follow(path, wanted, settings, weight=1.0, **plant):
         (BATH, TUNED, CUBIC, {}),
         (BATH, DEAD_BAND, RAMPS, {}),
         (TWO_CHANNEL, TUNED, CUBIC, {"plant": {}, "sensor": {}}),
-        (replace(BATH, setpoint_weight=0.5), TUNED, CUBIC, {"weight": 0.5}),
+        (replace(BATH, setpoint_weight=0.5), TUNED, CUBIC, {"law": {"setpoint_weight": 0.5}}),
+        (replace(BATH, law_gain=0.5), TUNED, CUBIC, {"law": {"span": 800}}),
     ],
-    ids=["cubic", "ramps across a dead band", "two-channel", "weighted set point"],
+    ids=["cubic", "ramps across a dead band", "two-channel", "weighted set point", "wrong span"],
 )
 def test_a_plan_follows_far_better_than_the_curve_alone(twin, settings, wanted, plant):
     loop = Loop(twin, settings, 400)

@@ -36,6 +36,11 @@ class Loop:
     settings: Settings
     span: float
 
+    @property
+    def acting_span(self) -> float:
+        """The span as the twin found the controller to act, which the rig file may have wrong."""
+        return self.span / self.twin.law_gain
+
     @cached_property
     def delays(self) -> tuple[float, float, float]:
         """How old the demand is for the controller, the heater and the cooling."""
@@ -61,7 +66,7 @@ class Loop:
         """The mean output. Noise turns a channel on now and then before its demand does."""
         band = max(band, _NARROWEST_BAND)
         output = 100 * demand / band + self.settings.overlap / 2
-        corner = max(_CORNER, 0.8 * 1e4 * self.jitter / self.span / band)
+        corner = max(_CORNER, 0.8 * 1e4 * self.jitter / self.acting_span / band)
         return (output + ((output**2 + 1e-12) ** 1.5 + corner**3) ** (1 / 3)) / 2
 
     def demand_range(self, most: float) -> tuple[float, float]:
@@ -129,10 +134,15 @@ class Loop:
         _, _, warming, _, cooling, *_ = self.rates(state, demands)
         error = self._error(demands[0], reading, filtered, integral)
         temperature = self.twin.ambient + hot - cold
-        return [reading, reading + error * self.span / 100, temperature, 3600 * (warming - cooling)]
+        return [
+            reading,
+            reading + error * self.acting_span / 100,
+            temperature,
+            3600 * (warming - cooling),
+        ]
 
     def _error(self, demand: Value, reading: Value, filtered: Value, integral: Value) -> Value:
-        derivative = -DERIVATIVE_FILTER * 100 * (reading - filtered) / self.span
+        derivative = -DERIVATIVE_FILTER * 100 * (reading - filtered) / self.acting_span
         rest = integral + self._unweighted(reading) + (derivative if self.settings.td else 0)
         return (demand - rest) / self._weight
 
@@ -142,7 +152,7 @@ class Loop:
 
     def _unweighted(self, reading: Value) -> Value:
         """The part of the P term that acts on the reading alone."""
-        return (self._weight - 1) * 100 * reading / self.span
+        return (self._weight - 1) * 100 * reading / self.acting_span
 
 
 def _lag(source: Value, value: Value, time_constant: float) -> Value:

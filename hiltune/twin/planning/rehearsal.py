@@ -27,8 +27,8 @@ def expected_error(loop: Loop, schedule: Schedule, wanted: Curve) -> float:
     dt = min(dt, wanted.end_time / 100)
     time = first + dt * np.arange(math.floor((wanted.end_time - first) / dt) + 1)
     setpoint = schedule.value[np.searchsorted(schedule.time, time + dt / 2) - 1]
-    law = law_of(loop.settings, loop.span, cooling=twin.cold is not None)
-    holding = loop.demand_for(wanted.start, 0) * loop.span / 100
+    law = law_of(loop.settings, loop.acting_span, cooling=twin.cold is not None)
+    holding = loop.demand_for(wanted.start, 0) * loop.acting_span / 100
     numbers = wanted.start, holding, float(twin.setpoint_weight), float(loop.jitter)
     reading = _follow(plant_of(twin, dt), law, setpoint, *numbers)
     return float(np.abs(reading - wanted.at(time))[time >= 0].max())
