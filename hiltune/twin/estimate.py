@@ -87,7 +87,14 @@ def estimate(
     """`reference` is the temperature that matters most. `earlier` is only a place to start."""
     record = stretches(traces, biases)
     plain = plain_fits(record, reference, cooling=cooling, earlier=earlier)
-    rough = plain[0].twin
+
+    def ripple(found: Fit, known: float | None) -> tuple[float, float]:
+        pairs = zip(record, found.problem.predict(found.values, record), strict=True)
+        unexplained = [stretch.reading - predicted for stretch, predicted in pairs]
+        return ripple_and_noise(found.twin, reference, record, unexplained, known)
+
+    cycle = ripple(plain[0], valve_cycle)[0] or (earlier.valve_cycle if earlier else 0.0)
+    rough = replace(plain[0].twin, valve_cycle=cycle)
     fits = []
     for simple in plain:
         cold = simple.problem.unknowns.structure.cold
@@ -105,11 +112,7 @@ def estimate(
     rivals = [found for found in ranked if losses[found] <= _RIVAL * losses[best]]
     generator = np.random.default_rng(0)
     twins = [best.twin, *(_draw(rivals[k % len(rivals)], generator) for k in range(MEMBERS - 1))]
-    pairs = zip(record, best.problem.predict(best.values, record), strict=True)
-    unexplained = [stretch.reading - predicted for stretch, predicted in pairs]
-    cycle, noise = ripple_and_noise(best.twin, reference, record, unexplained, valve_cycle)
-    if earlier and cooling:
-        cycle = cycle or earlier.valve_cycle
+    cycle, noise = ripple(best, cycle or valve_cycle)
     return Estimate(
         tuple(replace(twin, noise=noise, valve_cycle=cycle) for twin in twins),
         best.error,

@@ -51,7 +51,9 @@ class Problem:
         self.record = [stretch.binned(max(shortest / 5, length / _MOST_BINS)) for stretch in record]
         self.time = np.concatenate([stretch.read_at for stretch in self.record])
         self.unknowns = Unknowns(structure, rough, reference, self.record)
-        self._surprises = Surprises(self.record, rough.apparent(reference), self.delay)
+        # A valve whose ripple has not been seen may still be pulsed.
+        cycle = rough.valve_cycle or shortest / 8
+        self._surprises = Surprises(self.record, rough.apparent(reference), self.delay, cycle)
         self._dt = max(shortest / 6, length / (6 * _MOST_BINS))
 
     def predict(self, values: Values, record: Sequence[Stretch]) -> list[Array]:

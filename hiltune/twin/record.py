@@ -29,6 +29,12 @@ class Stretch:
     read_at: Array
     reading: Array
 
+    def duty(self, moments: Array) -> Array:
+        """The cool output at these moments, from 0 to 1."""
+        rates = np.diff(self.cool_dose) / np.maximum(np.diff(self.time), 1e-9)
+        rows = np.searchsorted(self.time, moments) - 1
+        return np.asarray(rates[np.clip(rows, 0, len(rates) - 1)] / 100)
+
     def binned(self, width: float) -> "Stretch":
         """With the readings averaged over `width`. The outputs keep all their detail."""
         bins = np.unique((self.read_at - self.read_at[0]) // width, return_inverse=True)[1]

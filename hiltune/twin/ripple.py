@@ -32,7 +32,7 @@ def ripple_and_noise(
     cold = twin.apparent(reference).cold
     if cold is None or twin.cold is None:
         return 0.0, noise
-    duties = [_duty(stretch, twin.cold.dead_time) for stretch in record]
+    duties = [stretch.duty(stretch.read_at - twin.cold.dead_time) for stretch in record]
     shut = np.concatenate(unexplained)[np.concatenate(duties) < 0.005]
     if len(shut) >= 3 * _FEWEST_ROWS:
         noise = min(noise, noise_level(shut))
@@ -89,10 +89,3 @@ def _in_step(period: float, cycle: float) -> bool:
 
 def _quick(values: Array) -> Array:
     return values - smooth(values, 4)
-
-
-def _duty(stretch: Stretch, dead_time: float) -> Array:
-    """The share of its cycle for which the valve was open, as each reading felt it."""
-    rates = np.diff(stretch.cool_dose) / np.maximum(np.diff(stretch.time), 1e-9)
-    rows = np.searchsorted(stretch.time, stretch.read_at - dead_time) - 1
-    return np.asarray(rates[np.clip(rows, 0, len(rates) - 1)] / 100)

@@ -69,7 +69,7 @@ class Unknowns:
         if structure.cold == "two-channel":
             table["cold_time"] = _around(1, 40, 0.8)  # over the hot time constant
         if structure.cold == "energy-balance":
-            table["coolant_gap"] = Unknown(math.log(1), math.log(2000), math.log(25), 1.5)
+            table["coolant_gap"] = Unknown(math.log(1), math.log(2000), math.log(22), 0.9)
         if structure.lags:
             table["heater_share"] = table["sensor_share"] = Unknown(0, 0.9, 0.15, 0.3)
             if structure.cold:
