@@ -33,20 +33,23 @@ class StepReading:
     problem: str | None  # why there is no usable channel
 
 
-def read_channel(rest: Trace, step: Trace, output: float, period: float) -> StepReading:
-    """`rest` ends where `step` begins. `output` is signed."""
+def read_channel(
+    rest: Trace, step: Trace, output: float, period: float, length: float = math.inf
+) -> StepReading:
+    """`rest` ends where `step` begins. `output` is signed, and goes to 0 after `length` seconds."""
     earlier = rest.time < step.time[0]
     time = np.concatenate((rest.time[earlier], step.time)) - step.time[0]
     temperature = np.concatenate((rest.temperature[earlier], step.temperature))
-    inputs = np.where(time >= 0, output, 0.0)
+    inputs = np.where((time >= 0) & (time < length), output, 0.0)
     fit = fit_channel(time, inputs, temperature, input_before=0, from_rest=True, drift=None)
-    broida = read_step(time, temperature - fit.drift * time, 0.0, output)
+    held, undrifted = time < length, temperature - fit.drift * time
+    broida = read_step(time[held], undrifted[held], 0.0, output)
 
     why_not = broida.problem or _disagreement(broida.channel, fit.channel)
     channel = fit.channel if why_not else broida.channel
     note = f"The fit is used, because by Broida's reading {why_not}." if why_not else ""
     if Doubt.TWO_LAGS in fit.doubts or channel.dead_time < period:
-        early = _early_channel(time, inputs, temperature - fit.drift * time, channel)
+        early = _early_channel(time[held], inputs[held], undrifted[held], channel)
         if early.dead_time > max(1.5 * channel.dead_time, period):
             channel, why_not = early, "two lags"
             note = "One lag would hide the dead time, so the early rise gives that and the slope."

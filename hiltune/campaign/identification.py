@@ -83,15 +83,19 @@ class _Identification:
         rest = self._rest(1.5 * hot.time_constant if hot else test.max_duration)
         self._campaign.phase(f"{name} step")
         with bench.record(f"{name} step") as recording:
-            self._step(name, output, rest)
+            ended_early = self._step(name, output, rest)
+            self._pushed, length = (1 if output > 0 else -1), bench.now - bench.trace().time[0]
+            bench.manual(0)
+            if ended_early:
+                self._coast(length)
             step = bench.trace()
             if recording.longest_gap > longest_gap(self._rig):
                 recording.result = {"status": "void", "reason": "The link was lost for too long."}
-            self._pushed = 1 if output > 0 else -1
-            bench.manual(0)
         if recording.result["status"] == "void":
             return
-        reading = bench.meanwhile(lambda: read_channel(rest, step, output, test.sample_period))
+        reading = bench.meanwhile(
+            lambda: read_channel(rest, step, output, test.sample_period, length)
+        )
         if reading.problem:
             raise Trip(
                 f"The {name} step gave no usable model. {reading.problem} Raise "
@@ -99,7 +103,8 @@ class _Identification:
             )
         for warning in reading.warnings:
             self._campaign.warn(f"The {name} step: {warning}")
-        about = {"run_id": recording.id, "step": output, "class": control_class(reading.channel)}
+        about: Record = {"run_id": recording.id, "step": output, "length": length}
+        about["class"] = control_class(reading.channel)
         self._found[name] = about | {
             key: value
             for key, value in asdict(reading).items()
@@ -145,7 +150,8 @@ class _Identification:
                 "or use --method guided, which stays near the test's temperatures."
             )
 
-    def _step(self, name: str, output: float, rest: Trace) -> None:
+    def _step(self, name: str, output: float, rest: Trace) -> bool:
+        """Returns whether a limit ended it."""
         bench, past = self._bench, self._bench.guard.past
         before = steady.trend(rest.time, rest.temperature).level
         bench.manual(output)
@@ -155,7 +161,7 @@ class _Identification:
             blur = {"noise": past.noise, "resolution": min(past.resolution, 1.0)}
             levelled = steady.has_levelled(trace.time, trace.temperature - before, **blur)
             if levelled and not bench.guard.doubtful:
-                return
+                return False
             for _ in range(max(4, len(trace) // 30)):
                 bench.tick()
                 if self._close_to_limit(1 if output > 0 else -1):
@@ -163,7 +169,16 @@ class _Identification:
                         f"The {name} step was ended early, to stay inside the limits. A smaller "
                         f"identify.{name}_step would let it level off."
                     )
-                    return
+                    return True
+        return False
+
+    def _coast(self, longest: float) -> None:
+        """Logs on to the peak, since a step's last dead time of response comes after it."""
+        bench, past = self._bench, self._bench.guard.past
+        end, peak = bench.now + longest, self._pushed * past.level[-1]
+        while bench.now < end and self._pushed * past.level[-1] >= peak - past.blur:
+            bench.tick()
+            peak = max(peak, self._pushed * past.level[-1])
 
     def _close_to_limit(self, way: int) -> bool:
         """Lags can carry the rig twice as far as the delay seen so far suggests."""

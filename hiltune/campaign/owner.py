@@ -79,7 +79,7 @@ class Owner:
             raise PanelChange(
                 "The controller was changed on its front panel, by another program or by a restart "
                 f"({'; '.join(self._controller.describe(changed))}), so hiltune stopped and left "
-                "that change. When the rig is free again, start again or run `hiltune resume`."
+                "that change. Start again once the rig is free."
             )
 
     def write(self, values: Raw) -> bool:

@@ -7,29 +7,56 @@ from hiltune.campaign.identification import identify
 from hiltune.campaign.session import Campaign
 from hiltune.campaign.settling import STILL
 from hiltune.campaign.trials import Trials
+from hiltune.history.store import Record
 from hiltune.search.methods import default_steps, replay
 from hiltune.settings import Settings, Space
+
+# When a whole first simplex is cut short, the next starts with bands and ti this much larger.
+_WIDER_BANDS, _LONGER_TI = 3, 2
 
 
 def tune_simplex(campaign: Campaign, space: Space) -> str:
     """Returns why the search ended. Its state is the stored runs, so it can be resumed."""
     rig, search = campaign.rig, campaign.rig.search
     model = identify(campaign, space)
-    start = space.snap(replace(ziegler_nichols(model, rig.span), **search.start.given()))
-    steps = replace(default_steps(start, model.dead_time), **search.steps.given())
-    campaign.note(start=start.as_dict(), steps=steps.as_dict())
+    first = space.snap(replace(ziegler_nichols(model, rig.span), **search.start.given()))
 
+    def steps_from(start: Settings) -> Settings:
+        return replace(default_steps(start, model.dead_time), **search.steps.given())
+
+    campaign.note(start=first.as_dict(), steps=steps_from(first).as_dict())
+    vertices = 1 + len(space.free)
     trials = Trials(campaign, model, space, steadiness=STILL)
     trials.baseline()
     while True:
         scored = trials.scored
         if finished := [run for run in scored if run["status"] == "scored"]:
             trials.recommend(min(finished, key=lambda run: (run["fr"], run["overshoot"])))
-        runs = [(Settings(**run["settings"]), run["fr"]) for run in scored if run["number"]]
-        progress = replay(search.method, space, start, steps, runs)
+        tried = [run for run in scored if run["number"]]
+        start, searched = _usable_start(first, tried, vertices, space)
+        if start != first:
+            campaign.warn(
+                "Every run of the first simplex was cut short, so the search began again from "
+                "wider bands and a longer ti."
+            )
+        runs = [(Settings(**run["settings"]), run["fr"]) for run in searched]
+        progress = replay(search.method, space, start, steps_from(start), runs)
         campaign.note(statistics=[asdict(each) for each in progress.statistics])
-        if len(runs) >= search.max_runs:
+        if len(tried) >= search.max_runs:
             return f"The budget of {search.max_runs} run{'s' * (search.max_runs > 1)} is spent."
         if not progress.next:
             return f"The search ended: {progress.reason}."
         trials.run(progress.next[0])
+
+
+def _usable_start(
+    start: Settings, runs: list[Record], vertices: int, space: Space
+) -> tuple[Settings, list[Record]]:
+    """A simplex whose every run was cut short has no slope to follow, so it is left behind."""
+    while len(runs) >= vertices and all(run["status"] == "cut" for run in runs[:vertices]):
+        bands = {name: _WIDER_BANDS * getattr(start, name) for name in ("xp_h", "xp_c")}
+        wider = space.snap(replace(start, ti=_LONGER_TI * start.ti, **bands))
+        if wider == start:
+            break
+        start, runs = wider, runs[vertices:]
+    return start, runs

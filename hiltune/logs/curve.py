@@ -33,5 +33,10 @@ def read_curve(
     known = ~np.isnan(log.temperature)
     if known.sum() < 2:
         raise BadInput(f"{path} has only one temperature. A curve needs two or more.")
+    if not known[[0, -1]].all():
+        raise BadInput(
+            f"{path} has a time with no temperature in its first or last row. "
+            "Fill it in, or remove the row."
+        )
     notes = [f"{key.capitalize()}: {choice}." for key, choice in log.choices.items()]
     return Curve(log.time[known] - log.time[known][0], log.temperature[known], notes + log.notes)

@@ -52,7 +52,8 @@ def identification(store: Store, campaign: Record) -> Section | None:
 
 def step_curve(step: Record, channel: Channel, time: Array) -> Array:
     """What `channel` makes of an identification step."""
-    rise = -np.expm1(-np.maximum(time - channel.dead_time, 0) / channel.time_constant)
+    on, off = (np.maximum(time - moved - channel.dead_time, 0) for moved in (0, step["length"]))
+    rise = np.exp(-off / channel.time_constant) - np.exp(-on / channel.time_constant)
     return np.asarray(step["ambient"] + step["drift"] * time + channel.gain * step["step"] * rise)
 
 

@@ -140,3 +140,12 @@ def test_every_sample_is_stored_once_and_committed_during_its_run(tmp_path):
     assert {later - earlier for earlier, later in pairwise(times)} == {20}
     assert times[-1] + 20 == campaign["rig_seconds"]
     assert {"hot step", "cold step"} <= {run["kind"] for run in runs if run["number"] is None}
+
+
+def test_a_start_that_is_all_cut_short_is_widened_until_there_is_a_result(tmp_path):
+    search = {"start": {"xp_h": 2, "xp_c": 1.5, "ti": 350}, "pin": {"td": 0, "overlap": 0}}
+    with served(tmp_path) as (_, rig):
+        campaign = hiltune.tune(rig.changed(search={**search, "max_runs": 6}))
+    assert [run["status"] for run in campaign["runs"]] == ["cut"] * 4 + ["scored"] * 2
+    assert campaign["runs"][4]["settings"]["xp_h"] == 6
+    assert campaign["best"]["number"] > 4

@@ -270,6 +270,7 @@ def test_a_curve_keeps_every_row_as_written(content, tmp_path):
         ("t,T\n0,4o\n600,45\n900,30\n", "Line 2"),
         ("t,T\n0,45\n900,40\n600,35\n1200,30\n", "goes back"),
         ("t,T\n0,45\n600,\n900,30\n", None),
+        ("t,T\n0,\n600,40\n900,30\n", "first or last row"),
         ("t,T1,T2\n0,1,2\n5,2,3\n", "temperature_column"),
     ],
 )
