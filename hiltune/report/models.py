@@ -104,7 +104,8 @@ def replayed(twin: Twin, trace: Trace) -> figures.Curve:
     time, readings = [np.empty(0)], [np.empty(0)]
     for whole in stretches([replace(trace, setpoint=np.full(len(trace), np.nan))]):
         stretch = whole.binned((trace.time[-1] - trace.time[0]) / 1500)
-        found = least_squares(errors, [stretch.reading[0], 1.0, 0.0, 0.0], args=(stretch,))
+        first = Onset(stretch.reading[0], stretch.first_heat, stretch.first_cool, 0.0, 0.0)
+        found = least_squares(errors, first, args=(stretch,))
         # A row of NaN breaks the line at a gap in the record.
         time.append(np.append(stretch.read_at, np.nan))
         readings.append(np.append(stretch.reading + found.fun, np.nan))
