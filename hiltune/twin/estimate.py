@@ -19,6 +19,7 @@ MEMBERS = 8
 _FOLDS = 2
 _BLOCK_DELAYS = 3.0
 _WORTH_AN_EXTRA = 1.04  # a lag or a second mass must cut the held-out loss by this factor
+_LEAST_MASS = 0.03  # a smaller second mass only fits the noise, with its unknown first state
 _RIVAL = 1.25  # a structure within this factor of the best loss may be the true one
 # No rig repeats itself better than this, however well one record is explained.
 _LEAST_DOUBT = {"hot_slope": 0.015, "cold_slope": 0.015, "hot_delay": 0.015, "cold_delay": 0.015}
@@ -103,6 +104,7 @@ def estimate(
             problem = Problem(Structure(cold, lags, mass), rough, reference, record)
             fits.append(fit(problem, start, passes=3))
             start = fits[-1].values
+    fits = [found for found in fits if not 0 < found.twin.mass_ratio < _LEAST_MASS]
     least = min(found.error for found in fits)
     losses = {found: _held_out(found, least) for found in fits if found.error < 1.5 * least}
     ranked = sorted(
