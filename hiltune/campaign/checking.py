@@ -5,11 +5,13 @@ from pathlib import Path
 
 from hiltune.campaign import lock
 from hiltune.campaign.hold import Hold, State
-from hiltune.campaign.line import Line, controller_of, name_of
+from hiltune.campaign.line import Line, controller_of, name_of, unanswered
 from hiltune.campaign.space import search_space
+from hiltune.device.clock import SteppedClock
+from hiltune.device.controller import Controller
 from hiltune.device.diagnose import Findings, inspect
 from hiltune.device.errors import LinkError
-from hiltune.errors import BadInput
+from hiltune.errors import BadInput, HiltuneError
 from hiltune.history.store import Store
 from hiltune.rig.file import Rig
 
@@ -21,14 +23,24 @@ def check_rig(rig: Rig) -> Findings:
         try:
             found = inspect(controller, limits)
         except LinkError as error:
-            raise BadInput(str(error)) from error
-        problems = list(found.problems)
+            raise unanswered(rig, error) from error
+        problems, warnings = list(found.problems), found.warnings + _clock_doubts(rig, controller)
         if found.reading and not controller.profile.obstacles:
             try:
                 search_space(rig, Line(rig, controller).controller, found.reading.settings)
             except BadInput as error:
                 problems.append(str(error))
-    return replace(found, problems=problems, warnings=found.warnings + _doings(rig))
+    return replace(found, problems=problems, warnings=warnings + _doings(rig))
+
+
+def _clock_doubts(rig: Rig, controller: Controller) -> list[str]:
+    if rig.connection.profile != "simulator" or rig.connection.clock == "stepped":
+        return []
+    try:
+        SteppedClock(controller.link)
+    except HiltuneError:
+        return []
+    return ['This simulator is stepped, so its time stands still. Set clock = "stepped".']
 
 
 def _doings(rig: Rig) -> list[str]:

@@ -43,9 +43,17 @@ def controller_of(rig: Rig) -> Iterator[Controller]:
         yield Controller(profile, link, span=rig.span, temperature_unit=given.temperature_unit)
 
 
+def unanswered(rig: Rig, error: LinkError) -> BadInput:
+    """A controller that does not answer at first is bad input."""
+    simulated = rig.connection.profile == "simulator"
+    return BadInput(
+        f"{error} For the simulator, start `plant-sim` first." if simulated else str(error)
+    )
+
+
 class Line:
     def __init__(self, rig: Rig, controller: Controller) -> None:
-        """Connects. A controller that does not answer at first is bad input."""
+        """Connects."""
         given = rig.connection
         self.name = name_of(rig)
         self.controller = controller
@@ -57,7 +65,7 @@ class Line:
                 SteppedClock(controller.link) if self.stepped else WallClock(given.speed)
             )
         except LinkError as error:
-            raise BadInput(str(error)) from error
+            raise unanswered(rig, error) from error
         controller.require_control()
         self._failures = controller.link.failures
         one_leg = 0 if self.stepped else rig.test.max_duration / given.speed

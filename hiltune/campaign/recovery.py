@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from hiltune.campaign import lock
+from hiltune.campaign.earlier import require_own, tunings
 from hiltune.campaign.hold import Hold, State
 from hiltune.campaign.leftovers import clear_up, close_the_books, left_elsewhere, reach
 from hiltune.campaign.line import Line, controller_of, name_of
@@ -72,7 +73,8 @@ def _restore(rig: Rig, states: tuple[State, ...], *, undo_kept: bool = False) ->
             hold.state, hold.keep = State.OPEN, ()
         left = Owner(rig, line, store, hold).put_back()
         messages = {State.SAFE: _SAFE_STAYS, State.LEFT: "The bath is left holding its set point."}
-        return Restored(True, messages.get(hold.state, "The controller is back as it was."), left)
+        back = "The controller is back as it was before hiltune's last change."
+        return Restored(True, messages.get(hold.state, back), left)
 
 
 _SAFE_STAYS = (
@@ -93,15 +95,14 @@ def recommendation(rig: Rig, store: Store, campaign_id: int | None) -> Record:
     """The campaign whose settings `apply` would write: by default the rig's latest."""
     if campaign_id is not None:
         campaign = store.campaign(campaign_id)
-    elif latest := store.campaigns(rig=rig.name, kind="tune", limit=1):
+    elif latest := tunings(rig, store):
         campaign = latest[0]
     else:
-        raise BadInput(f"{store.name} has no campaign of `{rig.name}`. Run `hiltune tune` first.")
-    if campaign["rig"] != rig.name:
         raise BadInput(
-            f"Campaign {campaign['id']} tuned `{campaign['rig']}`, not `{rig.name}`. "
-            "Choose one of this rig's from `hiltune history`."
+            f"{store.name} has no campaign of `{rig.name}` on this kind of controller. "
+            "Run `hiltune tune` first."
         )
+    require_own(rig, campaign)
     if not campaign["best"]:
         raise BadInput(
             f"Campaign {campaign['id']} has no scored run to recommend. "

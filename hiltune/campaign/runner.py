@@ -3,6 +3,7 @@
 import threading
 from functools import partial
 
+from hiltune.campaign.earlier import tunings
 from hiltune.campaign.line import Line
 from hiltune.campaign.review import review
 from hiltune.campaign.session import Campaign, OnProgress, Work, run_campaign
@@ -45,14 +46,14 @@ def resume(
 ) -> Record:
     """Carries on an unfinished campaign, by default the last. Limits and connection are today's."""
     with Store.open(rig.history, create=False) as store:
-        campaigns = store.campaigns(rig=rig.name, kind="tune")
+        campaigns = tunings(rig, store)
     wanted = (each for each in campaigns if campaign_id in (None, each["id"]))
     unfinished = next((each for each in wanted if each["status"] != "finished"), None)
     if unfinished is None:
         which = "" if campaign_id is None else f" {campaign_id}"
         raise BadInput(
             f"{store.name} has no unfinished campaign{which} of `{rig.name}`. "
-            "`hiltune tune` starts a new one."
+            "`hiltune tune` starts a new one; a programme cannot be resumed."
         )
     rig = rig.with_tables(unfinished["procedure"]).changed(search={"max_runs": max_runs})
     _check_test(rig)

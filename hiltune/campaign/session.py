@@ -122,7 +122,8 @@ def _open(rig: Rig, line: Line, store: Store, columns: Record) -> tuple[int, flo
         taken = store.campaign(columns["id"])["rig_seconds"]
         return columns["id"], taken + rig.test.sample_period if taken else 0.0
     about = {"rig": rig.name, "note": rig.note, "rig_file": rig.text, "version": version("hiltune")}
-    return store.add_campaign(**about, **live, **columns), 0.0
+    details = {"profile": rig.connection.profile, **columns.get("details", {})}
+    return store.add_campaign(**about, **live, **{**columns, "details": details}), 0.0
 
 
 def _close(

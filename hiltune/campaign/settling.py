@@ -121,6 +121,13 @@ class Settling:
         slowest = max(channel.time_constant for channel in self._model.channels)
         return quiet > _COASTING_LAGS * slowest or not self._is_coasting(float(time[first]))
 
+    @property
+    def has_settled(self) -> bool:
+        """As FR will judge it, which makes no allowance for a coarse reading."""
+        time, error = self._look.time, self._look.error
+        lately = time >= time[-1] - _QUIET_DEAD_TIMES * self._model.dead_time
+        return bool(np.abs(error[lately]).max() <= self._rig.test.band + 1e-9)
+
     def _is_coasting(self, since: float) -> bool:
         """Whether stored heat or cold is holding the rig, in place of the channel that must.
 

@@ -161,8 +161,9 @@ class Trials:
                 settling.advance(until=test.max_duration, furthest=furthest)
                 if settling.interrupted:
                     raise LongGap
-                if settling.is_within(SETTLED if last else STEADY):
-                    self._settled_at = target
+                steady = settling.is_within(SETTLED if last else STEADY)
+                self._settled_at = target if steady else None
+                if steady and settling.has_settled:
                     break
         finally:
             trace = bench.trace(settling.started)

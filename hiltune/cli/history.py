@@ -98,6 +98,10 @@ def export(
 
     if as_json and form == Format.csv and not output:
         raise BadInput("With --json, standard output is JSON. Send the CSV to --output FILE.")
+    if output and output.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise BadInput(
+            f"export writes CSV or JSON. Name it {output.stem}.csv: spreadsheets open it."
+        )
     by_name = output.suffix.lower() == ".json" if output else as_json
     json_wanted = form == Format.json if form else by_name
     write = sheets.write_json if json_wanted else sheets.write_csv

@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 def describe(progress: "Progress") -> str:
     sample = progress.sample
     parts = [
+        f"campaign {progress.campaign_id}",
         progress.phase if progress.run is None else f"run {progress.run}, {progress.phase}",
         f"{sample.temperature:.2f} °C",
+        *([] if progress.best_fr is None else [f"best FR {progress.best_fr:.1f}"]),
+        spoken(round(sample.time)),
         f"heat {sample.heat:.0f} %, cool {sample.cool:.0f} %",
-        f"rig time {spoken(sample.time)}",
     ]
-    if progress.best_fr is not None:
-        parts.append(f"best FR {progress.best_fr:.1f}")
     return " | ".join(parts)
 
 

@@ -197,7 +197,7 @@ def next_settings(
         search = load_rig(rig).search
         pins = {name: (value, value) for name, value in search.pin.given().items()}
         choices = Choices(search.start.given(), search.steps.given(), search.ranges.given() | pins)
-        method = method or search.method
+        method = method or (None if search.method == "guided" else search.method)
     proposal = propose(read_runs(runs, sheet=sheet, encoding=encoding), method or "wcm", choices)
     logs_text.print_next(console(stderr=as_json), proposal)
     if as_json:

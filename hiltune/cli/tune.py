@@ -117,10 +117,14 @@ def _what_next(campaign: "Record", rig_file: Path, database: str | None) -> str 
     where = shlex.join(
         [str(rig_file), *(("--db", without_passwords(database)) if database else ())]
     )
+    if campaign.get("tripped"):
+        return (
+            f"Mend the rig, then:\n  hiltune restore {where} --after-trip\n  hiltune resume {where}"
+        )
     if campaign["status"] != "finished":
-        return f"To carry on: hiltune resume {where}"
+        return f"hiltune has taken back its changes. To carry on:\n  hiltune resume {where}"
     if not campaign["best"]:
         return None
     if campaign["best"]["number"] == 0:
         return "Nothing that was tried beat the controller's own settings, which it still has."
-    return f"The controller is as it was found. To use the new settings: hiltune apply {where}"
+    return f"The controller is as it was found. To use the new settings:\n  hiltune apply {where}"

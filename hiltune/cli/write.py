@@ -38,7 +38,11 @@ def apply(
         raise HiltuneError("Nothing was written. To write without being asked, add --yes.")
     if as_json:
         print_json(shown)
-    console(stderr=as_json).print("Written and read back. `hiltune restore` undoes it.")
+    console(stderr=as_json).print(
+        "Written and read back. Until hiltune next drives this controller, "
+        f"`hiltune restore {rig_file}` undoes it.",
+        soft_wrap=True,
+    )
 
 
 def _show_change(old: "Settings", new: "Settings", campaign: "Record", as_json: bool) -> None:

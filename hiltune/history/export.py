@@ -46,7 +46,8 @@ def _flat_cost(cost: Record | None) -> Record:
         return {}
     used = {f"hold_{name}": value for name, value in cost["used"].items()}
     least = {f"least_{name}": value for name, value in (cost["least"] or {}).items()}
-    return used | least | {"hold_temperature": cost["temperature"], "waste": cost["waste"]}
+    flat = used | least | {"hold_temperature": cost["temperature"], "waste": cost["waste"]}
+    return {name: value and round(value, 4) for name, value in flat.items()}
 
 
 def samples_sheet(store: Store, campaign_id: int, number: int | None = None) -> Sheet:

@@ -75,7 +75,10 @@ def _check_file(path: Path, create: bool) -> None:
         raise BadInput("The history must outlive a crash, so it cannot be in memory. Give a file.")
     if not path.exists():
         if not create:
-            raise BadInput(f"There is no history at {path}. Name one with --db or --rig-file.")
+            raise BadInput(
+                f"There is no history at {path}. Run `hiltune tune` or `hiltune demo` first, or "
+                "name another history with --db."
+            )
         if not path.parent.is_dir():
             raise BadInput(f"Cannot create the history {path}: make the folder {path.parent}.")
     # SQLite would take a one-byte file for an empty database, and overwrite it.

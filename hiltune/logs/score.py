@@ -36,7 +36,7 @@ def score_log(
     notes, warnings = list(log.notes), list(log.warnings)
     setpoint = log.values.get("setpoint")
     if target is None:
-        target = _only_target(setpoint)
+        target = _only_target(setpoint, log.temperature)
     first, end, before = _leg(log, target, notes, warnings)
     read = first + np.flatnonzero(np.isfinite(log.temperature[first:end]))
     time, temperature = log.time[read], log.temperature[read]
@@ -77,10 +77,13 @@ def score_log(
     return Scored(score, start, target, float(log.time[first]), notes, warnings)
 
 
-def _only_target(setpoint: Array | None) -> float:
+def _only_target(setpoint: Array | None, temperature: Array) -> float:
     if setpoint is None:
         raise BadInput("The log has no set-point column. Give the new set point with --target.")
     levels = setpoint[np.diff(setpoint, prepend=setpoint[0]) != 0]
+    opening = temperature[np.isfinite(temperature).argmax()]
+    if len(levels) and abs(opening - setpoint[0]) > abs(levels[0] - setpoint[0]) / 2:
+        levels = np.insert(levels, 0, setpoint[0])  # the first row is a step too
     if len(levels) > 1:
         raise BadInput(
             f"The set point changes more than once, to {_listed(levels)}. Choose with --target."

@@ -115,7 +115,7 @@ class Ranges(Table):
 
 
 class Search(Table):
-    method: MethodName = "wcm"
+    method: MethodName = "guided"
     max_runs: Whole = Field(default=20, ge=1)
     baseline: bool = Field(default=True, strict=True)
     max_sensitivity: Number = Field(default=2.0, gt=1)

@@ -10,6 +10,7 @@ from hiltune.twin.model import Twin
 
 _HOURS_A_DAY = 24
 _MINUTES_A_DAY = 24 * 60
+_COASTING = 0.95  # of the least output
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,11 @@ def running_cost(
     if twin is None:
         return RunningCost(temperature, use(heat, cool), None, None)
     signed = min(max(twin.least_output(temperature), -100.0 if twin.cold else 0.0), 100.0)
-    # If the room was kinder than the twin thinks, the run used less than the least: no waste.
+    if (heat if signed > 0 else cool) < _COASTING * abs(signed):
+        # The leg ended while heat or cold stored in the step was still doing part of the work.
+        model = twin.apparent(temperature)
+        ratio = model.cold.gain / model.hot.gain if model.cold and model.cold.gain > 0 else 1.0
+        heat, cool = (signed + cool * ratio, cool) if signed > 0 else (heat, heat / ratio - signed)
     waste = max(0.0, heat + cool - abs(signed))
     least = use(max(0.0, signed), max(0.0, -signed))
     return RunningCost(temperature, use(heat, cool), least, waste)

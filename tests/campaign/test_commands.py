@@ -70,7 +70,7 @@ def test_a_terminal_shows_live_progress(tmp_path):
                     shown += chunk
     os.close(screen)
     assert tuning.returncode == 0
-    assert "°C | heat".encode() in shown
+    assert "°C | ".encode() in shown
     assert b"\x1b[2K" in shown
 
 
@@ -124,3 +124,19 @@ def test_help_loads_no_heavy_library():
 
 def test_the_option_and_the_rig_file_offer_the_same_methods():
     assert set(Method) == set(METHOD_NAMES)
+
+
+def test_settings_found_on_the_simulator_are_never_applied_to_a_real_controller(hiltune, tmp_path):
+    with served(tmp_path):
+        assert hiltune("tune", "rig.toml").returncode == 0
+    text = BATH.replace("simulator", "watlow-pm-map1")
+    with served(tmp_path, {"modbus": {"layout": "watlow-pm-map1"}}, text) as (real, _):
+        assert hiltune("apply", "rig.toml", "--yes").returncode == 2
+        assert "simulator" in hiltune("apply", "rig.toml", "--yes", "--campaign", 1).stderr
+        assert real.writes == []
+
+
+def test_check_notices_a_stepped_simulator_under_a_wall_clock(hiltune, tmp_path):
+    with served(tmp_path, text=BATH.replace("stepped", "wall")):
+        (warning,) = json.loads(hiltune("check", "rig.toml", "--json").stdout)["warnings"]
+    assert 'clock = "stepped"' in warning

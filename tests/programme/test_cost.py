@@ -15,10 +15,16 @@ def test_a_wide_overlap_costs_electricity_and_water():
 
 
 def test_below_the_room_the_least_is_cooling_alone():
-    cost = running_cost(0, 2, 20, BATH)
+    cost = running_cost(0, 2.4, 20, BATH)
     assert (cost.least.heat, cost.least.cool) == pytest.approx((0, 12.7 / 5.28))
     assert cost.waste == 0
-    assert str(cost.used) == "heat 0.0 %, cool 2.0 %"
+    assert str(cost.used) == "heat 0.0 %, cool 2.4 %"
+
+
+def test_a_leg_that_ended_on_stored_heat_is_costed_at_what_would_go_on_holding_it():
+    cost = running_cost(3.7, 1.2, 30, TWO_CHANNEL)
+    assert cost.used.heat == pytest.approx((8 + 1.2 * 2.03) / 1.56)
+    assert cost.waste == pytest.approx(1.2 + 1.2 * 2.03 / 1.56)
 
 
 def test_a_rig_with_no_cooling_is_never_said_to_need_it():

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from hiltune.campaign.earlier import tunings
 from hiltune.campaign.guided.learning import learn
 from hiltune.campaign.session import Campaign
 from hiltune.errors import BadInput
@@ -18,7 +19,7 @@ def earlier_campaign(rig: Rig, store: Store, *, before: int | None = None) -> Re
     if wanted is None:
         return None
     if not isinstance(wanted, int):
-        past = store.campaigns(rig=rig.name, kind="tune")
+        past = tunings(rig, store)
         older = (each for each in past if before is None or each["id"] < before)
         return next((each for each in older if _knows_the_rig(each)), None)
     found = store.campaign(wanted)

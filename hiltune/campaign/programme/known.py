@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hiltune.analysis.model import Model
+from hiltune.campaign.earlier import tunings
 from hiltune.errors import HiltuneError
 from hiltune.history.store import Record, Store, StoreError
 from hiltune.rig.file import Rig
@@ -18,7 +19,7 @@ class Known:
 
 def latest_twin(rig: Rig, store: Store) -> Known | None:
     """From the newest campaign that has a twin, or samples enough to fit one to."""
-    for campaign in store.campaigns(rig=rig.name, kind="tune"):
+    for campaign in tunings(rig, store):
         stored = campaign["twin"]
         twin = Twin.from_dict(stored["best"]) if stored else _fitted(rig, store, campaign)
         if twin:

@@ -86,8 +86,8 @@ def _plan(rig: Rig, wanted: Curve, settings: Settings, known: Known | None) -> C
         from hiltune.twin.planning.planner import Bounds, plan
     except ModuleNotFoundError as error:
         raise BadInput(
-            f"Planning needs {error.name}. Install hiltune with its `plan` extra, "
-            "or leave out --plan."
+            f"Planning needs {error.name}. Install the `plan` extra: in the checkout, run "
+            '`pip install -e ".[plan]"`. Or leave out --plan.'
         ) from error
 
     limits, band = rig.limits, rig.test.band
