@@ -48,7 +48,8 @@ def bath(rig_file):
             )
             if twin:
                 with Store.open(rig.history) as store:
-                    known = {"twin": {"best": twin.as_dict()}, "details": {"test": {"start": 25}}}
+                    details = {"test": {"start": 25}, "profile": rig.connection.profile}
+                    known = {"twin": {"best": twin.as_dict()}, "details": details}
                     store.add_campaign(rig=rig.name, status="finished", **known)
             return simulator, rig
 
