@@ -9,9 +9,15 @@ from hiltune.analysis.broida import read_step
 from hiltune.analysis.fit import fit_channel
 from hiltune.analysis.fit_doubts import Doubt
 from hiltune.analysis.model import Array, Channel, Model, Trace
+from hiltune.analysis.steady import FEWEST_SAMPLES, trend
 
 # Broida's dead time is a small difference of large numbers; this near the fit's, it is sound.
 _AGREEMENT = 0.05
+_MATERIAL_DRIFT = 0.2
+_LAGS_UNDER_DRIFT = 4
+_DRIFT = (
+    "The room drifted by about {:.2g} °C an hour. That is allowed for, but the gain is less sure."
+)
 _NO_MODEL = (Doubt.NO_RESPONSE, Doubt.WEAK_INPUT)
 _PLAIN_STEP = 8  # times the misfit
 _EARLY_SHARE, _EARLY_ROWS = 0.4, 12
@@ -41,7 +47,15 @@ def read_channel(
     time = np.concatenate((rest.time[earlier], step.time)) - step.time[0]
     temperature = np.concatenate((rest.temperature[earlier], step.temperature))
     inputs = np.where((time >= 0) & (time < length), output, 0.0)
-    fit = fit_channel(time, inputs, temperature, input_before=0, from_rest=True, drift=None)
+    drifting = _drifts(rest, step)
+    fit = fit_channel(
+        time, inputs, temperature, input_before=0, from_rest=True, drift=drifting or None
+    )
+    enough = time < fit.channel.dead_time + _LAGS_UNDER_DRIFT * fit.channel.time_constant
+    if drifting and (enough & (time > 0)).sum() > 4 * FEWEST_SAMPLES:
+        # A room's drift is straight only for a while, so the long tail does more harm than good.
+        time, inputs, temperature = time[enough], inputs[enough], temperature[enough]
+        fit = fit_channel(time, inputs, temperature, input_before=0, from_rest=True, drift=True)
     held, undrifted = time < length, temperature - fit.drift * time
     broida = read_step(time[held], undrifted[held], 0.0, output)
 
@@ -71,9 +85,19 @@ def read_channel(
         note=note.strip() or "Broida's reading is used; the fit agrees with it.",
         ambient=float(fit.predicted[earlier.sum()]),
         drift=fit.drift,
-        warnings=[text for text in fit.warnings if text not in doubts.values()],
+        warnings=[text for text in fit.warnings if text not in doubts.values()]
+        + [_DRIFT.format(fit.drift * 3600)] * drifting,
         problem=" ".join(problems) or None,
     )
+
+
+def _drifts(rest: Trace, step: Trace) -> bool:
+    """Whether the trend before the step could account for much of the step's change."""
+    if len(rest) < FEWEST_SAMPLES:
+        return False
+    line = trend(rest.time, rest.temperature)
+    moved = (abs(line.slope) - 3 * line.slope_error) * float(np.ptp(step.time))
+    return moved > _MATERIAL_DRIFT * float(np.ptp(step.temperature))
 
 
 def _early_channel(time: Array, inputs: Array, temperature: Array, whole: Channel) -> Channel:

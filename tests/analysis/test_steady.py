@@ -89,6 +89,12 @@ def test_drift_does_not_enter_the_gain():
     assert reading.channel.gain == pytest.approx(0.5, rel=0.02)
 
 
+def test_a_drift_that_bends_is_allowed_for_and_pointed_out():
+    reading = step_of(lambda t: 10 * lagging(t, 300, 30) + 5 * np.sin(t / 4000))
+    assert reading.channel.gain == pytest.approx(0.5, rel=0.15)
+    assert any("drifted" in warning for warning in reading.warnings)
+
+
 def test_a_cold_pulse_allows_for_the_heat_taken_away():
     model = Model(Channel(1.5, 6000, 240), Channel(0.5, 2000, 140))
     time = np.arange(0, 1200, 10.0)
