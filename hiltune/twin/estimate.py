@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from hiltune.analysis.model import Array, Trace
+from hiltune.analysis.noise import noise_level
 from hiltune.errors import HiltuneError
 from hiltune.twin.first_guess import first_guess
 from hiltune.twin.fit import Fit, Problem, fair, fit
 from hiltune.twin.model import Twin
-from hiltune.twin.record import Stretch, stretches
+from hiltune.twin.record import Stretch, straightened, stretches
 from hiltune.twin.ripple import ripple_and_noise
 from hiltune.twin.unknowns import Structure, values_of
 
@@ -20,6 +21,8 @@ _FOLDS = 2
 _BLOCK_DELAYS = 3.0
 _WORTH_AN_EXTRA = 1.04  # a lag or a second mass must cut the held-out loss by this factor
 _LEAST_MASS = 0.03  # a smaller second mass only fits the noise, with its unknown first state
+_POOR_FIT = 3.0  # times the noise
+_HEATER_EXPONENTS = (1.25, 1.5, 2.0)
 _RIVAL = 1.25  # a structure within this factor of the best loss may be the true one
 # No rig repeats itself better than this, however well one record is explained.
 _LEAST_DOUBT = {"hot_slope": 0.015, "cold_slope": 0.015, "hot_delay": 0.015, "cold_delay": 0.015}
@@ -54,7 +57,7 @@ class Estimate:
         return cls(twins, values.get("error", 0.0), values.get("held_out", {}))
 
 
-def plain_fits(
+def _plain_fits(
     record: Sequence[Stretch], reference: float, *, cooling: bool, earlier: Twin | None
 ) -> list[Fit]:
     """Each plant model without extras, best first. The data's own guess rivals `earlier`."""
@@ -76,6 +79,22 @@ def plain_fits(
     return sorted(fits, key=lambda found: found.error)
 
 
+def plain_fits(
+    record: Sequence[Stretch], reference: float, *, cooling: bool, earlier: Twin | None
+) -> tuple[Sequence[Stretch], list[Fit]]:
+    """The record to go on with, and its plain fits, best first.
+
+    The twin's heater is linear. Fitted to one that is far from it, it would blame the cooling.
+    """
+    fits = _plain_fits(record, reference, cooling=cooling, earlier=earlier)
+    if fits[0].error < _POOR_FIT * max(noise_level(record[0].reading), 0.02):
+        return record, fits
+    records = [straightened(record, exponent) for exponent in _HEATER_EXPONENTS]
+    rivals = [(r, _plain_fits(r, reference, cooling=cooling, earlier=earlier)) for r in records]
+    best = min(rivals, key=lambda rival: rival[1][0].error)
+    return best if best[1][0].error < fits[0].error / 2 else (record, fits)
+
+
 def estimate(
     traces: Sequence[Trace],
     reference: float,
@@ -86,8 +105,8 @@ def estimate(
     biases: Sequence[Array] = (),
 ) -> Estimate:
     """`reference` is the temperature that matters most. `earlier` is only a place to start."""
-    record = stretches(traces, biases)
-    plain = plain_fits(record, reference, cooling=cooling, earlier=earlier)
+    logged = stretches(traces, biases)
+    record, plain = plain_fits(logged, reference, cooling=cooling, earlier=earlier)
 
     def ripple(found: Fit, known: float | None) -> tuple[float, float]:
         pairs = zip(record, found.problem.predict(found.values, record), strict=True)
@@ -114,12 +133,21 @@ def estimate(
     rivals = [found for found in ranked if losses[found] <= _RIVAL * losses[best]]
     generator = np.random.default_rng(0)
     twins = [best.twin, *(_draw(rivals[k % len(rivals)], generator) for k in range(MEMBERS - 1))]
+    if record is not logged:
+        twins[1::2] = (_steeper(twin, reference) for twin in twins[1::2])
     cycle, noise = ripple(best, cycle or valve_cycle)
     return Estimate(
         tuple(replace(twin, noise=noise, valve_cycle=cycle) for twin in twins),
         best.error,
         {str(found.twin): float(np.sqrt(losses[found])) for found in ranked},
     )
+
+
+def _steeper(twin: Twin, reference: float) -> Twin:
+    """A curved heater answers a small move more steeply than its straightened record shows."""
+    hot = replace(twin.hot, gain=twin.hot.gain * _HEATER_EXPONENTS[0])
+    rise = (reference - twin.ambient) * _HEATER_EXPONENTS[0]
+    return replace(twin, hot=hot, ambient=reference - rise)
 
 
 def _held_out(found: Fit, usual: float) -> float:

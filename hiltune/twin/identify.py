@@ -29,7 +29,7 @@ from hiltune.twin.record import stretches
 _MOST_PROBES = 5
 _MOST_PULSES, _ENOUGH_PULSES = 16, 4  # in all, and of one channel
 _ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
-_WELL_KNOWN = 0.1
+_WELL_KNOWN, _UNKNOWN = 0.1, 1.0
 _GROWTH = 5.0  # of a pulse's output over the largest so far
 _FEEBLE = 0.01  # of the heater's slope; such cooling is not working
 # Moves are timed in beats: the rig's delay, or this share of its time constant if that is longer.
@@ -69,7 +69,9 @@ class _Identification:
             way = self._way()
             near = abs(self._log.temperature - self._brief.middle) < 1.5 * self._brief.test.step
             missing = [way for way in self._ways if not self._learnt(way)]
-            if missing and (stuck or left <= _ENOUGH_PULSES):
+            # A poor fit can keep the pulses too timid to cross the middle of the test.
+            timid = self._pulses[way] >= _ENOUGH_PULSES and self._within_test()
+            if missing and (stuck or timid or left <= _ENOUGH_PULSES):
                 way = missing[0]
             elif not missing and (near or stuck):
                 break
@@ -77,10 +79,15 @@ class _Identification:
             twin = yield from self._refit()
         cold = twin.apparent(self._brief.middle).cold
         feeble = cold is not None and cold.slope < _FEEBLE * twin.hot.slope
-        for way in self._ways:
-            if self._doubt(way) > 2 * _ROUGHLY_KNOWN or (way < 0 and feeble):
+        # A rig that the plain twin fits badly leaves its delays in doubt, yet has answered.
+        for way, side in zip(self._ways, ("hot", "cold"), strict=False):
+            unseen = not self._fit or self._fit.spread(f"{side}_slope") > _UNKNOWN
+            if unseen or (way < 0 and feeble):
                 raise no_response(way)
         return twin
+
+    def _within_test(self) -> bool:
+        return self._brief.goal(-1) < self._log.temperature < self._brief.goal(1)
 
     def _way(self) -> int:
         return 1 if self._log.temperature < self._brief.middle else -1
@@ -102,7 +109,7 @@ class _Identification:
         earlier = self._fit.twin if self._fit else self._earlier
         record = stretches([self._log.trace()])
         cooling = -1 in self._ways
-        self._fit = plain_fits(record, self._brief.middle, cooling=cooling, earlier=earlier)[0]
+        self._fit = plain_fits(record, self._brief.middle, cooling=cooling, earlier=earlier)[1][0]
         twin = self._fit.twin
         self._heater_known |= self._trusted(1)
         if all(self._doubt(way) < _ROUGHLY_KNOWN for way in self._ways):

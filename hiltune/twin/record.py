@@ -81,6 +81,21 @@ def stretches(traces: Sequence[Trace], biases: Sequence[Array] = ()) -> list[Str
     return found
 
 
+def straightened(record: Sequence[Stretch], exponent: float) -> list[Stretch]:
+    """The record as a linear heater would have made it, if power goes as output ** `exponent`.
+
+    The two heaters agree at 0 % and at the output that gave most of the heat.
+    """
+    doses = [np.diff(stretch.heat_dose) for stretch in record]
+    heats = [d / np.maximum(np.diff(s.time), 1e-9) for d, s in zip(doses, record, strict=True)]
+    usual = np.concatenate(heats) @ np.concatenate(doses) / max(np.concatenate(doses).sum(), 1e-9)
+    shares = [(heat.clip(0) / max(usual, 1e-9)) ** (exponent - 1) for heat in heats]
+    return [
+        replace(stretch, heat_dose=np.concatenate(([0.0], np.cumsum(dose * share))))
+        for stretch, dose, share in zip(record, doses, shares, strict=True)
+    ]
+
+
 def outliers(temperature: Array) -> NDArray[np.bool_]:
     """Readings far from the median of their neighbours, given the noise and the local slope."""
     middle = median_filter(temperature, size=5, mode="mirror")

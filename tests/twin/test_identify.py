@@ -2,8 +2,10 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.race.rigs import race_rig
 from hiltune.errors import HiltuneError
 from plant_sim.faults import Fault
+from plant_sim.rig import Rig
 from tests.twin.rigs import BRIEF, TEST, block, pulse
 
 RIGS = {
@@ -83,3 +85,11 @@ def test_a_probe_that_falls_out_does_not_lead_to_more_and_more_heat(when):
     with pytest.raises(HiltuneError):
         pulse(rig, each_sample=lambda: rig.time > when and rig.suffer([Fault(kind="probe-out")]))
     assert rig.peak < 45
+
+
+def test_a_heater_far_from_linear_does_not_hide_the_cooling():
+    race = race_rig(39)
+    rig = Rig(race.config)
+    twin = pulse(rig, replace(BRIEF, test=race.test))[0]
+    assert twin.apparent(27.5).cold.slope == pytest.approx(0.595 / 63.5, rel=0.5)
+    assert rig.time < 45 * race.dead_time
