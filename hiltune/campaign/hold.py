@@ -35,6 +35,7 @@ class Hold:
     keep: Sequence[str] = ()  # points that stay as written, unless the guard trips
     state: State = State.OPEN
     id: int | None = None
+    steady_output: float = 0.0  # % that held the rig as it was found, or 0 if nothing did
 
     @property
     def unfinished(self) -> bool:
@@ -54,7 +55,11 @@ class Hold:
     def save(self, store: Store) -> None:
         columns: dict[str, Any] = {
             "state": str(self.state),
-            "original": {"values": self.original, "by_hand": self.by_hand},
+            "original": {
+                "values": self.original,
+                "by_hand": self.by_hand,
+                "steady_output": self.steady_output,
+            },
             "written": {"values": self.written, "keep": list(self.keep)},
         }
         if self.id is None:
@@ -78,4 +83,5 @@ class Hold:
             keep=row["written"]["keep"],
             state=State(row["state"]),
             id=row["id"],
+            steady_output=row["original"].get("steady_output", 0.0),
         )

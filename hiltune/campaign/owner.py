@@ -34,6 +34,11 @@ def needs_person(rig: Rig, hold: Hold, cause: object) -> NeedsPerson:
     )
 
 
+def _on_target(rig: Rig, reading: Reading) -> bool:
+    error = abs(reading.setpoint - reading.temperature)
+    return reading.mode == "auto" and error <= 2 * rig.test.band
+
+
 class Owner:
     """Notes each write in the history before sending it, and can undo them all."""
 
@@ -59,7 +64,11 @@ class Owner:
     @staticmethod
     def new_hold(rig: Rig, line: Line, found: Reading, campaign_id: int | None = None) -> Hold:
         lines = dict(zip(found.raw, line.controller.describe(found.raw), strict=True))
-        return Hold(line.name, rig.name, dict(found.raw), lines, campaign_id)
+        hold = Hold(line.name, rig.name, dict(found.raw), lines, campaign_id)
+        output = found.heat - found.cool
+        if _on_target(rig, found) and abs(output) < rig.limits.max_output:
+            hold.steady_output = float(round(output))
+        return hold
 
     def read(self) -> Reading:
         return self._persist(self._controller.read)
@@ -197,7 +206,13 @@ class Owner:
             theirs |= {point: now.raw[point] for point in (*controller.mode_points, *shown)}
 
         # A fixed output goes first, to stop the heating. Control goes last, on its own settings.
-        to_auto = drive == controller.encode_mode("auto")
+        auto = controller.encode_mode("auto")
+        if self._would_wind_up(now, drive, values):
+            drive = auto
+            with suppress(Refused):
+                self.write(controller.encode_mode("manual"))
+                self.write(controller.encode_output(hold.steady_output))
+        to_auto = drive == auto
         wanted = values | drive if to_auto else drive | values
         refusals = []
         for point, value in wanted.items():
@@ -212,6 +227,19 @@ class Owner:
             found = "; ".join(controller.describe(wrong))
             raise refusals[0] if refusals else Refused(f"It reads back {found}.")
         return theirs
+
+    def _would_wind_up(self, now: Reading, drive: Raw, values: Raw) -> bool:
+        """A bumpless controller would keep a test's output of the moment in its integral."""
+        hold, controller = self.hold, self._controller
+        if drive:
+            going_to_auto = drive == controller.encode_mode("auto")
+        else:
+            ours = hold.written.keys() & controller.setpoint_points and "mode" not in hold.written
+            going_to_auto = bool(ours) and now.mode == "auto" and not hold.keep
+            going_to_auto &= now.raw["mode"] == hold.original["mode"]
+        retuned = any(now.raw[p] != values.get(p, now.raw[p]) for p in controller.settings_points)
+        in_a_move = retuned and not _on_target(self._rig, now)
+        return going_to_auto and (now.mode == "manual" or in_a_move)
 
     def _drive_wanted(self, now: Reading, just_tripped: bool) -> tuple[dict[str, float], bool]:
         """The mode and output to write, and whether a person has taken them over.

@@ -28,7 +28,7 @@ RIG = {
     "connection": {"host": "127.0.0.1", "profile": "simulator", "clock": "stepped"},
     "limits": {"min_temperature": 5, "max_temperature": 50},
     "test": {"sample_period": 6, "max_duration": 600},
-    "search": {"max_runs": 2, "baseline": False},
+    "search": {"method": "wcm", "max_runs": 2, "baseline": False},
 }
 SAFE = ("manual", 0)
 

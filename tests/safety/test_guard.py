@@ -68,6 +68,18 @@ def test_a_noisy_reading_that_goes_still_is_frozen_even_at_rest():
     assert "frozen" in words and 2000 < now < 2400
 
 
+def test_noise_seen_at_rest_is_still_expected_after_a_move():
+    dice = random.Random(1)
+
+    def temperature(now):
+        moment = min(now, 4000)
+        return 22 + 0.01 * max(0, moment - 1000) ** 0.9 + (dice.gauss(0, 0.02) if now < 4000 else 0)
+
+    wobbling = lambda now: (now > 1000) * (10 + now % 30 / 10)  # noqa: E731
+    now, _, words = watch(temperature, wobbling, range(0, 9000, 10), model=None)
+    assert "frozen" in words and 4000 < now < 4400
+
+
 def test_a_room_that_stops_drifting_is_not_a_frozen_reading():
     def temperature(now):
         return 22 + 10 * -math.expm1(-max(0, now - 1050) / 300) + min(now, 8000) / 4000

@@ -46,6 +46,22 @@ def test_a_stop_while_the_link_is_lost_still_waits_to_put_the_controller_back(la
     lab.assert_ended("stopped")
 
 
+@pytest.mark.parametrize(("moment", "after"), [(1, 6), ("hot step", 6)])
+def test_a_stop_in_mid_move_leaves_no_wound_up_integral(lab_with, moment, after):
+    start = {"xp_h": 2, "xp_c": 2, "ti": 60, "td": 0}
+    plant = {"controller": {"xp_h": 30, "xp_c": 30, "ti": 300}}
+    lab, stop = (
+        lab_with(plant, search={"start": start}, identify={"hot_step": 35}),
+        threading.Event(),
+    )
+    lab.at(moment, stop.set, after=after)
+    lab.tune(stop=stop)
+    lab.assert_ended("stopped")
+    assert max(lab.simulator.rig.outputs) < 2
+    lab.simulator.advance(200)
+    assert lab.simulator.rig.temperature < 25
+
+
 def test_an_error_in_hiltune_takes_the_same_way_out(lab):
     def progress(now):
         if now.phase == "step down":

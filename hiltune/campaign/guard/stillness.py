@@ -19,6 +19,7 @@ _FINE, _BRISK_COUNTS, _MISSED_COUNTS = 0.03, 30, 100
 class Stillness:
     def __init__(self) -> None:
         self._allowed = math.inf  # samples for which the reading may repeat itself
+        self._at_rest = math.inf  # the same, by the noise seen with the outputs off
         self._outputs = (0.0, 0.0)
         # Samples since the outputs last changed, the reading then, and the samples at rest before.
         self._held, self._held_from, self._rested = 0, 0.0, 0
@@ -32,10 +33,13 @@ class Stillness:
             self._rested = 0 if any(self._outputs) else self._held
             self._outputs, self._held, self._held_from = outputs, 0, past.level[-1]
         self._held += 1
+        if not any(outputs) and self._held % (_NOISY_WINDOW + 3) == 0:
+            # That is the sensor's own noise, not a valve's ripple, so it never stops.
+            self._at_rest = min(self._at_rest, _after_flicker(past))
         if past.unchanged == 0:
             self._allowed = math.inf
         elif past.unchanged == 2:
-            self._allowed = _after_flicker(past)
+            self._allowed = min(self._at_rest, _after_flicker(past))
         elif past.unchanged == _FEWEST_STILL // 2:
             after_move = _in_auto(past, model, ambient) if auto else self._in_manual(past)
             self._allowed = min(self._allowed, after_move)
