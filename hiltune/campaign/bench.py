@@ -103,7 +103,7 @@ class Bench:
         self._due = max(self._due, self.now - period / 2) + period
         line.persist(partial(line.clock.wait_until, self._due + self._origin, stop), stop)
         self._heed_stop()
-        self.reading = self.owner.read()
+        self.reading = self._fresh_reading(period)
         previous, self.latest = self.latest, self._sample_of(self.reading)
         recording.rows.append(previous)
         recording.longest_gap = max(recording.longest_gap, self.now - previous.time)
@@ -113,6 +113,14 @@ class Bench:
             self._commit(recording)
             self.on_sample()
         return self.latest
+
+    def _fresh_reading(self, period: float) -> Reading:
+        """A reading takes several requests. If a later one was held up, the first is stale."""
+        clock, link = self._line.clock, self.controller.link
+        asked, failures = clock.now(), link.failures
+        reading = self.owner.read()
+        held_up = link.failures != failures and clock.now() - asked > period / 2
+        return self.owner.read() if held_up else reading
 
     def _heed_stop(self) -> None:
         if self._stop.is_set():

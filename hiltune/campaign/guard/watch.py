@@ -33,6 +33,7 @@ class Guard:
         self._response = {sign: Response(sign, rig.test.band) for sign in (1, -1)}
         self.ambient = math.nan
         self._heading_out = 0
+        self._forecast_change = 0.0
         self._stillness, self._escalation = Stillness(), Escalation()
         self._flat_out: tuple[int, float] = (0, 0.0)
 
@@ -48,7 +49,11 @@ class Guard:
         past = self.past
         period = past.time[-1] - past.time[-2] if past.covers(1e-9) else 0.0
         # The next chance to back off is a sample away.
-        move = (self.forecast - past.level[-1]) * (1 + period / (self._delay + past.lag or 1.0))
+        move = self.forecast - past.level[-1]
+        further = abs(move) * period / (self._delay + past.lag or 1.0)
+        if self.model:  # its forecast levels off as the loop eases the output
+            further = min(further, max(0.0, math.copysign(1, move) * self._forecast_change))
+        move += math.copysign(further, move)
         for sign, bound in self._bounds.items():
             room = sign * (bound - past.level[-1] - move)
             if room < self._margin[sign] + past.noise * 3 and sign * move > 0:
@@ -102,6 +107,7 @@ class Guard:
     def _check_limits(self, sample: Sample) -> None:
         past = self.past
         expected, self.forecast = self.forecast, forecast(past, self.model, self._delay)
+        self._forecast_change = self.forecast - expected
         heading_out = 0
         for sign, bound in self._bounds.items():
             if sign * (sample.temperature - bound) >= 0:
