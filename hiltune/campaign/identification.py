@@ -129,15 +129,20 @@ class _Identification:
                 if waited >= shortest and steady.is_at_rest(
                     time, readings, horizon=horizon, **blur
                 ):
-                    return bench.trace(bench.now - min(waited / 4, shortest / 2))
+                    return self._lately(min(waited / 4, shortest / 2))
                 if waited > max(longest, 3 * horizon) / 2 and steady.is_drifting(time, readings):
-                    return bench.trace(bench.now - waited / 2)
+                    return self._lately(waited / 2)
                 if waited > _LONGEST_REST * max(longest, horizon):
                     self._campaign.warn(
                         f"The rig was still not at rest after {spoken(waited)} at 0 %, so the "
                         "model's gains are less sure. Shield it from draughts and sunshine."
                     )
-                    return bench.trace(bench.now - waited / 8)
+                    return self._lately(waited / 8)
+
+    def _lately(self, seconds: float) -> Trace:
+        """Never too few samples to draw a line through, even across a gap."""
+        times = self._bench.trace().time[-steady.FEWEST_SAMPLES :]
+        return self._bench.trace(min(self._bench.now - seconds, float(times[0])))
 
     def _check_rest_is_allowed(self, past_momentum: bool) -> None:
         way = self._bench.guard.near_limit
