@@ -12,7 +12,7 @@ from benchmarks.race import summary
 from benchmarks.race.entrants import ENTRANTS
 from benchmarks.race.results import BEST, Results
 
-# Guided tuning was developed on seeds 0 to 23.
+# Guided tuning was developed on seeds 0 to 23, and on 39 for its curved heater.
 REPORTED = (24, 47)
 
 

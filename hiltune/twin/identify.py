@@ -8,6 +8,8 @@ import math
 from collections import Counter
 from collections.abc import Generator
 
+import numpy as np
+
 from hiltune.errors import HiltuneError
 from hiltune.twin.estimate import plain_fits
 from hiltune.twin.fit import Fit
@@ -82,7 +84,7 @@ class _Identification:
         # A rig that the plain twin fits badly leaves its delays in doubt, yet has answered.
         for way, side in zip(self._ways, ("hot", "cold"), strict=False):
             unseen = not self._fit or self._fit.spread(f"{side}_slope") > _UNKNOWN
-            if unseen or (way < 0 and feeble):
+            if (unseen or feeble) if way < 0 else (unseen and not self._heater_works):
                 raise no_response(way)
         return twin
 
@@ -120,27 +122,34 @@ class _Identification:
     def _feel(self, base: float) -> Generator[Order, Samples, Twin]:
         """Probes until one channel is roughly known."""
         log, brief, backward = self._log, self._brief, 0
+        restless = np.ptp(log.trace().temperature) > max(2 * log.blur(), brief.test.step / 5)
+        began = log.now
         for attempt in range(_MOST_PROBES):
-            way = self._way()
+            if restless and attempt >= 2:
+                log.forget(began)  # the record opens with a move whose cause it does not hold
+            way, began, was = self._way(), log.now, log.temperature
             if way * base < 0 and way * (brief.fence(-way) - log.temperature) > 0:
                 base = 0.0  # the output that was found is taking the rig away
             if way < 0 and not brief.cold_step and base <= 0:
                 yield from self._cool_down()
                 way = 1
-            backward = (
-                backward + 1 if (yield from probe(log, brief, base, way, 1.6**attempt)) else 0
-            )
+            answer = yield from probe(log, brief, base, way, 1.6**attempt)
+            backward = 0 if answer > 0 else backward - answer
             if backward == 2:
                 raise HiltuneError(
                     f"The temperature went the wrong way under {'heat' if way > 0 else 'cool'}ing. "
                     "Check that heating and cooling are not wired the wrong way round."
                 )
+            if way * base > 0 and way * (log.temperature - was) < 0:
+                base = 0.0  # it is not holding the rig, and hides which way the rig answers
             twin = yield from self._refit()
-            if not backward and min(map(self._doubt, self._ways)) < _ROUGHLY_KNOWN:
+            if answer > 0 and min(map(self._doubt, self._ways)) < _ROUGHLY_KNOWN:
                 self._largest[way], self._heater_works = brief.step(way), way > 0
                 self._pulses[way] += 1
                 return twin
-        raise no_response(way)
+        if answer <= 0:
+            raise no_response(way)
+        return twin  # the rig has answered, if unclearly; pulses start from the user's step
 
     def _cool_down(self) -> Moves:
         """Without cooling, a rig that is too warm can only be waited for."""

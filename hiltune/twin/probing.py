@@ -14,6 +14,7 @@ from hiltune.errors import HiltuneError
 from hiltune.twin.model import Twin
 
 _LISTENING_SAMPLES = 20
+_PATIENCE = 0.25  # of max_duration; the probe may be out, and the bath heating unseen
 _SHORTEST_WAIT = 0.1
 _GOLDEN = 0.6180339887
 
@@ -110,6 +111,9 @@ class Log:
         readings = np.array([sample.temperature for sample in self._samples[-60:]])
         return max(6 * noise_level(readings), 2.5 * resolution(readings))
 
+    def forget(self, before: float) -> None:
+        self._samples = [sample for sample in self._samples if sample.time >= before]
+
     def rise(self, since: float) -> float:
         """The largest climb from any reading since then to a later one, spikes aside."""
         readings = [sample.temperature for sample in self._samples if sample.time >= since]
@@ -171,11 +175,11 @@ def listen(log: Log, brief: Brief, output: float) -> Moves:
 
 def probe(
     log: Log, brief: Brief, base: float, way: int, boldness: float
-) -> Generator[Order, Samples, bool]:
+) -> Generator[Order, Samples, int]:
     """Adds the user's step to `base` until the rig answers, then rests for as long again.
 
     The step is never raised, since silence may mean that the probe is out of the bath.
-    Returns whether the rig went the wrong way.
+    Returns 1 if the rig answered, -1 if it went the wrong way, and 0 if that is unclear.
     """
     began, was = log.now, log.temperature
     level, rate = log.trend(_LISTENING_SAMPLES)
@@ -194,9 +198,10 @@ def probe(
         return clear or passed or wrong_way() or strayed()
 
     output = brief.allowed(base + way * (brief.step(way) or brief.hot_step))
-    yield from log.hold(output, brief.test.max_duration, over)
-    if not over() and abs(log.temperature - was) < least:
+    yield from log.hold(output, _PATIENCE * brief.test.max_duration, over)
+    if not over() and abs(log.temperature - was) < least / boldness:
         raise no_response(way)
     backward = max(answer(), way * (log.temperature - was)) < -least / 2
+    forward = max(answer(), way * (log.temperature - was)) > least / 2
     yield from log.hold(base, max(1.3 * (log.now - began), 8 * log.period), straying(log, brief))
-    return backward
+    return forward - backward

@@ -10,6 +10,7 @@ from hiltune.campaign.runner import resume, tune
 from hiltune.errors import BadInput
 from hiltune.history.store import Store
 from hiltune.settings import Settings
+from plant_sim.faults import Fault
 from tests.campaign.rigs import held
 from tests.guided.rigs import block
 
@@ -137,3 +138,12 @@ def test_a_rig_that_does_not_answer_is_left_in_the_safe_state(tmp_path):
         campaign = tune(rig)
         assert (simulator.rig.mode, simulator.rig.outputs) == ("manual", (0, 0))
     assert campaign["status"] == "failed" and "response to cooling" in campaign["reason"]
+
+
+def test_swapped_wiring_is_named_on_a_rig_found_holding(tmp_path):
+    with block(tmp_path) as (simulator, rig):
+        simulator.advance(9000)
+        simulator.inject(Fault(kind="swapped-wiring"))
+        campaign = tune(rig)
+        assert simulator.rig.outputs == (0, 0) and simulator.rig.trough > 15
+    assert campaign["status"] == "failed" and "wrong way" in campaign["reason"]

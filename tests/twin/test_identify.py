@@ -93,3 +93,17 @@ def test_a_heater_far_from_linear_does_not_hide_the_cooling():
     twin = pulse(rig, replace(BRIEF, test=race.test))[0]
     assert twin.apparent(27.5).cold.slope == pytest.approx(0.595 / 63.5, rel=0.5)
     assert rig.time < 45 * race.dead_time
+
+
+def test_a_rig_found_warming_hard_is_not_taken_for_a_dead_one():
+    rig = block(sensor={"noise": 0.02}, controller={"xp_h": 5, "ti": 200, "setpoint": 45})
+    rig.advance(60)
+    assert pulse(rig)[0].hot.slope == pytest.approx(0.5 / 300, rel=0.2)
+
+
+def test_a_silent_rig_is_not_heated_for_long():
+    rig = block()
+    rig.suffer([Fault(kind="probe-out")])
+    with pytest.raises(HiltuneError, match="No response to heating"):
+        pulse(rig)
+    assert rig.time < 0.3 * TEST.max_duration
