@@ -65,11 +65,12 @@ class Bench:
         self.on_sample: Callable[[], None] = lambda: None
         self._line, self._store, self._stop = line, store, stop
         self._campaign_id = campaign_id
-        self._period = rig.test.sample_period
+        self._period, self._band = rig.test.sample_period, rig.test.band
         self._max_output = rig.limits.max_output
         self._origin = line.clock.now() - since
         self._due = since
         self._committed = 0.0
+        self._outputs_stale = False
         self._worn = int(store.campaign(campaign_id).get("nonvolatile_writes", 0))
         self.latest = self._sample_of(found)
         self.began = self.now
@@ -104,6 +105,8 @@ class Bench:
         line.persist(partial(line.clock.wait_until, self._due + self._origin, stop), stop)
         self._heed_stop()
         self.reading = self._fresh_reading(period)
+        if self._outputs_stale:
+            self._drive(self.reading.heat, self.reading.cool)
         previous, self.latest = self.latest, self._sample_of(self.reading)
         recording.rows.append(previous)
         recording.longest_gap = max(recording.longest_gap, self.now - previous.time)
@@ -200,13 +203,18 @@ class Bench:
         self.owner.verify(self.owner.read())
         for values in batches:
             self.owner.write(values)
-        self.reading = self.owner.read()
+        before, self.reading = self.reading, self.owner.read()
         self.latest = self.latest._replace(setpoint=self.reading.setpoint)
         self._drive(self.reading.heat, self.reading.cool)
+        # Most controllers answer a new set point only at their next scan, a moment from now.
+        stepped = abs(self.reading.setpoint - before.setpoint) > self._band
+        unmoved = (self.reading.heat, self.reading.cool) == (before.heat, before.cool)
+        self._outputs_stale = stepped and unmoved and self.reading.mode == "auto"
 
     def _drive(self, heat: float, cool: float) -> None:
         self.latest = self.latest._replace(heat=heat, cool=cool)
         self.guard.past.drive(heat, cool)
+        self._outputs_stale = False
 
     def meanwhile(self, work: Callable[[], T]) -> T:
         """Does slow sums, which must not touch the rig, while the guard goes on watching."""

@@ -1,11 +1,13 @@
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 
 import hiltune
 from hiltune.bundled import bundled
+from hiltune.device.controller import Controller
 from hiltune.history.store import Store
 from hiltune.settings import PAPER_SPACE, Settings
 from tests.campaign.rigs import held, served
@@ -149,3 +151,21 @@ def test_a_start_that_is_all_cut_short_is_widened_until_there_is_a_result(tmp_pa
     assert [run["status"] for run in campaign["runs"]] == ["cut"] * 4 + ["scored"] * 2
     assert campaign["runs"][4]["settings"]["xp_h"] == 6
     assert campaign["best"]["number"] > 4
+
+
+def test_a_step_is_stored_with_its_output_on_a_controller_that_answers_a_scan_later(
+    tmp_path, monkeypatch
+):
+    read, scans = Controller.read, {}
+
+    def read_last_scan(controller):
+        reading = read(controller)
+        heat, cool = scans.setdefault(simulator.rig.time, (reading.heat, reading.cool))
+        return replace(reading, heat=heat, cool=cool)
+
+    monkeypatch.setattr(Controller, "read", read_last_scan)
+    with served(tmp_path) as (simulator, rig):
+        (run,) = hiltune.tune(rig)["runs"]
+    with Store.open(rig.history) as store:
+        trace = store.trace(run["id"])
+    assert trace.heat[0] > 60
