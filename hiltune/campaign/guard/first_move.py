@@ -35,6 +35,7 @@ class FirstMove:
         self._origin: tuple[float, float, float] | None = None
         self._quiet_since: float | None = None
         self._quiet = 0
+        self._sag = 0.0  # °C a second against this channel: the most seen with the outputs off
         self._before: list[float] = []  # the last readings at rest
         self._unanswered = 0.0  # seconds, up to any gap in the samples
         self._furthest = (0.0, 0.0)  # the move, and the time that it took
@@ -67,7 +68,9 @@ class FirstMove:
         elapsed = past.time[-1] - since
         moved = self._sign * (past.level[-1] - level)
         beyond_trend = moved - self._sign * trend * elapsed
-        if max(moved, beyond_trend) < -(_WRONG_WAY + past.blur):
+        # A rest that follows an earlier pulse hides how fast the rig sags by itself.
+        self._sag = max(self._sag, -self._sign * trend)
+        if moved + self._sag * elapsed < -(_WRONG_WAY + past.blur):
             raise causes.wrong_way(self._sign, moved)
         if min(moved, beyond_trend) > ANSWER + past.blur:
             self.delay = elapsed if past.covers(elapsed) else self._unanswered

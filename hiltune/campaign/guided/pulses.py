@@ -17,6 +17,8 @@ from hiltune.twin.objective import Objective
 from hiltune.twin.predict import predict_leg
 from hiltune.twin.probing import Brief, Order, Sample, Samples
 
+_ECHO = 0.25  # of max_duration: some fifteen dead times
+
 
 def run_pulses(campaign: Campaign, earlier: Twin | None) -> Twin:
     """Stores the pulses as one run, and returns a rough twin. The rig is left in manual."""
@@ -32,6 +34,8 @@ def run_pulses(campaign: Campaign, earlier: Twin | None) -> Twin:
         rig.identify.cold_step if has_cooling(rig, bench.controller) else 0.0,
         rig.limits.max_output,
     )
+    if any(run["kind"] == "pulses" for run in campaign.store.runs(campaign.id)):
+        _let_old_pulses_pass(bench, brief.test)
     now = bench.latest
     first = Sample(now.time, now.temperature, now.heat, now.cool)
     moves = identify(brief, first, _holding_output(bench, brief.test), earlier)
@@ -53,6 +57,14 @@ def run_pulses(campaign: Campaign, earlier: Twin | None) -> Twin:
             now = bench.latest
             step = bench.meanwhile(partial(answer, samples))
     return step
+
+
+def _let_old_pulses_pass(bench: Bench, test: StepTest) -> None:
+    """Pulses that were interrupted may still be on their way, and would pass for an answer."""
+    with bench.record("wait"):
+        end = bench.now + _ECHO * test.max_duration
+        while bench.now < end and not bench.guard.near_limit:
+            bench.tick()
 
 
 def _obey(bench: Bench, order: Order, *, since: float) -> Samples:
