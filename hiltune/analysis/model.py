@@ -1,7 +1,7 @@
 """The values that the maths passes around."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,11 @@ class Model:
     def dead_time(self) -> float:
         """The longer of the channels' dead times."""
         return max(channel.dead_time for channel in self.channels)
+
+    def with_cold_gain_at_least(self, gain: float) -> "Model":
+        """A coil pulls harder on a warm bath, and a loop must be stable at the steeper slope."""
+        cold = self.cold and replace(self.cold, gain=max(self.cold.gain, gain))
+        return Model(self.hot, cold)
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import nullcontext
-from dataclasses import replace
 
 from hiltune.analysis.model import Model
 from hiltune.analysis.rules import band_of
@@ -120,8 +119,3 @@ class Holder:
                 "nothing disturbs it, or raise test.band or test.max_duration."
             )
         settling.advance(furthest=_ANYWHERE)
-
-
-def steeper_cold(model: Model, factor: float) -> Model:
-    cold = model.cold and replace(model.cold, gain=model.cold.gain * factor)
-    return Model(model.hot, cold)

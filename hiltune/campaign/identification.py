@@ -8,7 +8,7 @@ from hiltune.analysis import steady
 from hiltune.analysis.model import Channel, Model, Trace
 from hiltune.analysis.rules import control_class
 from hiltune.analysis.step_test import cold_pulse_gain, read_channel
-from hiltune.campaign.holding import Holder, steeper_cold
+from hiltune.campaign.holding import Holder
 from hiltune.campaign.session import Campaign
 from hiltune.campaign.settling import longest_gap
 from hiltune.campaign.space import has_cooling
@@ -55,7 +55,7 @@ class _Identification:
         if "warm_gain" not in self._found["cold"]:
             self._found["cold"]["warm_gain"] = self._cold_pulse(model, space)
             self._campaign.note(identification=self._found)
-        model = steeper_cold(model, max(1.0, self._found["cold"]["warm_gain"] / model.cold.gain))
+        model = model.with_cold_gain_at_least(self._found["cold"]["warm_gain"])
         self._bench.guard.expect(model, self._found["hot"]["ambient"])
         return model
 
@@ -197,7 +197,8 @@ class _Identification:
         bench, test, cap = self._bench, self._rig.step_test, self._rig.limits.max_output
         assert model.cold
         self._campaign.phase("cold pulse")
-        holder = Holder(self._campaign, steeper_cold(model, _COIL_ALLOWANCE), space)
+        allowed_for = model.with_cold_gain_at_least(model.cold.gain * _COIL_ALLOWANCE)
+        holder = Holder(self._campaign, allowed_for, space)
         with bench.record("settle"):
             holder.bring_to(test.target)
             before = bench.trace(bench.now - 3 * model.dead_time)

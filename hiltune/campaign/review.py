@@ -1,7 +1,6 @@
 """What FR does not see: nearness to instability, and the answer to a load."""
 
 from hiltune.analysis.model import Model
-from hiltune.campaign.holding import steeper_cold
 from hiltune.campaign.session import Campaign
 from hiltune.history.store import Record
 from hiltune.rig.file import Rig
@@ -51,7 +50,7 @@ def _load(stored: Record, rig: Rig) -> Record:
     model = Model.from_dict(stored["model"])
     if model.cold:
         warm = stored["identification"]["cold"]["warm_gain"]
-        model = steeper_cold(model, max(1.0, warm / model.cold.gain))
+        model = model.with_cold_gain_at_least(warm)
     twin = Twin.from_model(model, stored["ambient"])
     load = load_response(twin, Settings(**stored["best"]["settings"]), rig.step_test, rig.span)
     return {"peak": load.peak, "recovery_time": load.recovery_time}

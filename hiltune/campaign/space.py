@@ -19,7 +19,7 @@ def has_cooling(rig: Rig, controller: Controller) -> bool:
 def search_space(rig: Rig, controller: Controller, found: Settings) -> Space:
     """Raises BadInput for a range, pin or start that the device cannot hold."""
     device, search = controller.space(), rig.search
-    ranges = search.ranges.given() | {name: (v, v) for name, v in search.pin.given().items()}
+    ranges = search.narrowing()
     for name, (low, high) in ranges.items():
         ranges[name] = _on_device(device, name, low, high)
     if not has_cooling(rig, controller):

@@ -195,8 +195,7 @@ def next_settings(
     choices = None
     if rig:
         search = load_rig(rig).search
-        pins = {name: (value, value) for name, value in search.pin.given().items()}
-        choices = Choices(search.start.given(), search.steps.given(), search.ranges.given() | pins)
+        choices = Choices(search.start.given(), search.steps.given(), search.narrowing())
         method = method or (None if search.method == "guided" else search.method)
     proposal = propose(read_runs(runs, sheet=sheet, encoding=encoding), method or "wcm", choices)
     logs_text.print_next(console(stderr=as_json), proposal)

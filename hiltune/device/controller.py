@@ -112,9 +112,6 @@ class Controller:
         """The least change of set point, in °C; 0 if the device takes any."""
         return self._panel.scales["setpoint"].grid.step * self._panel.units.degree
 
-    def is_volatile(self, point: str) -> bool:
-        return self._panel.points[point].volatile
-
     def space(self) -> Space:
         """The ranges and grid that the device can hold."""
         return self._conversion.space()

@@ -153,5 +153,5 @@ def _as_tuned_for(campaign: Record) -> Twin | None:
         return None
     model = Model.from_dict(campaign["model"])
     if model.cold and (warm := words.dig(campaign, "identification", "cold", "warm_gain")):
-        model = Model(model.hot, replace(model.cold, gain=max(warm, model.cold.gain)))
+        model = model.with_cold_gain_at_least(warm)
     return Twin.from_model(model, campaign["ambient"])

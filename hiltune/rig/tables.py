@@ -128,6 +128,10 @@ class Search(Table):
     max_ti_dead_times: Positive = 16.0
     from_campaign: Annotated[Whole, Field(ge=1)] | Literal["latest"] | None = None
 
+    def narrowing(self) -> dict[str, tuple[float, float]]:
+        """The ranges, with each pin as a range of one value."""
+        return self.ranges.given() | {name: (v, v) for name, v in self.pin.given().items()}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name, step in self.steps.given().items():
