@@ -47,11 +47,12 @@ class Saboteur:
 
     def __call__(self, simulator: Simulator) -> None:
         plant, began, due = simulator.rig, simulator.rig.time, math.inf
-        first = plant.temperature
+        first, lift = plant.temperature, plant.temperature - plant.room
 
         def see(_: bytes) -> None:
             nonlocal due
-            if abs(plant.temperature - first) > _ANSWERED:
+            moves = plant.temperature - first, plant.temperature - plant.room - lift
+            if min(map(abs, moves)) > _ANSWERED:  # a rig that follows the room has not answered
                 due = min(due, plant.time + self._wait)
             if plant.time >= due and self.struck_at is None:
                 self.struck_at = plant.time - began

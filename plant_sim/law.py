@@ -48,7 +48,7 @@ def output_band(law: Law) -> float:
 
 
 def scale_of(law: Law, error: float) -> float:
-    too_warm = law.band_by_error and error < 0 and cool_band(law) > 0
+    too_warm = law.band_by_error and law.cooling and error < 0 and cool_band(law) > 0
     return law.xp_h / cool_band(law) if too_warm else 1.0
 
 

@@ -74,6 +74,10 @@ class Rig:
         return self._state[at.TEMPERATURE]
 
     @property
+    def room(self) -> float:
+        return bath.room_at(self._physics, self.time)
+
+    @property
     def peak(self) -> float:
         return self._state[at.PEAK]
 

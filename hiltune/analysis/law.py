@@ -102,7 +102,7 @@ class Law(NamedTuple):
         bands = settings.xp_h, form.cool_ratio * settings.xp_h or settings.xp_c
         heat, cool = (form.gain * band_of(max(band, _NARROWEST_BAND), span) for band in bands)
         reset_rate = 1 / settings.ti if settings.ti > 0 else 0.0
-        cooling |= form.idle_cooling
+        cooling |= form.idle_cooling or form.band_by_error
         return cls(
             heat_gain=heat,
             cool_gain=(heat if form.band_by_error else cool) * cooling,
@@ -111,7 +111,7 @@ class Law(NamedTuple):
             td=float(settings.td),
             lag=(settings.td or form.cool_td) / form.derivative_filter,
             weight=float(form.setpoint_weight),
-            above=cool / heat if form.band_by_error and cooling else 1.0,
+            above=cool / heat if form.band_by_error else 1.0,
             cool_reset_rate=1 / form.cool_ti if form.cool_ti else reset_rate,
             cool_td=float(form.cool_td or settings.td),
             ramp=form.ramp / 60,

@@ -147,7 +147,7 @@ def estimate_of(rig: Rig, store: Store, campaign: Campaign) -> Estimate:
         return found
     gain = form.gain * rig.span / campaign.procedure.span
     documented = AS_DOCUMENTED[0] < gain < AS_DOCUMENTED[1]
-    return found.with_form(replace(form, gain=1.0 if documented else gain))
+    return found.with_form(replace(form, gain=1.0 if documented else gain), found.best.rival_forms)
 
 
 @dataclass(frozen=True)

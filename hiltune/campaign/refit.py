@@ -16,7 +16,7 @@ from hiltune.history.records import (
 from hiltune.history.store import Store
 from hiltune.session.session import Session
 from hiltune.twin.estimation.estimate import estimate
-from hiltune.twin.estimation.law import Spell, checked_by_legs, fit_form
+from hiltune.twin.estimation.law import Spell, checked_by_legs, fit_forms
 from hiltune.twin.estimation.record import Control
 from hiltune.twin.estimation.ripple import heat_bias
 from hiltune.twin.model import Estimate, Twin
@@ -99,14 +99,15 @@ def learn(
     first = max(sum(run.kind in ("moves", "law") for run in runs), 1)
     chosen = spells[:first] + spells[first:][-_LAW_RUNS:]
     cooling = found.best.cold is not None
-    found = found.with_form(fit_form(chosen, span, profile.form, cooling=cooling))
+    form, *rivals = fit_forms(chosen, span, profile.form, cooling=cooling)
+    found = found.with_form(form, rivals)
     legs = [
         Spell(run.settings, trace.rows((leg.started <= trace.time) & (trace.time <= leg.ended)))
         for run in runs
         if run.settings and run.status == "scored" and len(trace := traces[run.id])
         for leg in run.legs
     ]
-    return found.with_form(checked_by_legs(found.best, legs[-2 * _LAW_RUNS :], test, span))
+    return found.with_form(checked_by_legs(found.best, legs[-2 * _LAW_RUNS :], test, span), rivals)
 
 
 def _by_settings(

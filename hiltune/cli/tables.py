@@ -75,7 +75,7 @@ def about(campaign: Campaign) -> list[str]:
             )
     if campaign.estimate:
         lines.append(f"Twin: {campaign.twin}")
-        lines.append(f"Controller's law: {campaign.estimate.best.form}")
+        lines.append(f"Controller's law: {campaign.estimate.best.law_in_words}")
     if found := words.found_line(campaign):
         lines.append(found)
     if campaign.status == "running" and campaign.expected_rig_seconds:

@@ -74,7 +74,8 @@ class Actuators:
             self._heed_peak(self._sampler.meanwhile(look)[1])
 
     def _heed_peak(self, peak: Peak | None) -> None:
-        if peak and peak.sure and self._session.stored().cooling_peak is None:
+        stored = self._session.stored()
+        if peak and peak.sure and stored.cooling_peak is None and not _is_explained(stored):
             self._session.note(cooling_peak=peak.output)
             self._session.warn(_peltier(peak))
 
@@ -163,7 +164,7 @@ def explain_failure(rig: Rig, campaign: Campaign) -> Campaign:
 
 
 def _is_explained(campaign: Campaign) -> bool:
-    """A twin has no compressor, and setting one event aside cannot hide one that keeps cycling."""
+    """A twin has no compressor or Peltier, and one event set aside hides no fault that recurs."""
     found = campaign.estimate
     return bool(found and found.explains and len(found.disturbed) < 2)
 

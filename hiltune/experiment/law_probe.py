@@ -1,11 +1,15 @@
 """Brief steps of the set point, which show the controller's law before the rig can answer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from hiltune.analysis.law import Law
 from hiltune.analysis.rules import band_of
 from hiltune.experiment.settling import after_step
 from hiltune.rig.file import Rig
+from hiltune.session.sampler import Sampler
 from hiltune.session.session import Session
 from hiltune.settings import Settings, Space
 from hiltune.twin.estimation.law import Spell, jolts
@@ -16,6 +20,7 @@ _TI, _TD = 3.0, 0.4  # delays; short and long, so that each term shows
 _OVERLAP = 4.0
 _APART = 1.5  # times that one band is the other, so that it shows which is in force
 _LINEAR, _SATURATING = 30.0, 130.0  # % of output that a step asks for, at most
+_SHOWN, _VISIT = 8.0, 25.0  # % of a channel that shows its band, and at which a visit to it begins
 _SAMPLES_A_DELAY = 20
 _SHORTEST_DELAY = 3.0  # seconds; a controller needs some scans to show anything
 
@@ -28,8 +33,14 @@ def probe_law(session: Session, twin: Twin, space: Space) -> None:
     own, held = sampler.reading.settings, sampler.latest.heat - sampler.latest.cool
     settings = space.snap(_telling(session.rig, twin, guard.window.level[-1], held))
     session.phase("finding the controller's law")
-    if jolts(_probe(session, twin, settings, held), session.rig.span) and not guard.near_limit:
-        _probe(session, twin, space.snap(replace(settings, td=0.0)), held)
+    spell = _probe(session, twin, settings, held)
+    if jolts(spell, session.rig.span) and not guard.near_limit:
+        spell = _probe(session, twin, space.snap(replace(settings, td=0.0)), held)
+    for way in twin.ways:
+        output = spell.trace.heat if way > 0 else spell.trace.cool
+        shown = np.sum((output > _SHOWN) & (output < 100)) >= _SAMPLES_A_DELAY / 3
+        if not (shown or sampler.closed_loop or guard.near_limit):
+            _visit(session, twin, way, held)
     if sampler.closed_loop:
         sampler.hand_over(own, held)
     else:
@@ -57,16 +68,41 @@ def _probe(session: Session, twin: Twin, settings: Settings, held: float) -> Spe
         if sampler.closed_loop:
             sampler.auto(here)
         sampler.use(settings)
-        for move, delays in moves:
-            sampler.auto(round(here + move, 2))
-            end, waits = sampler.now + delays * delay, after_step(period)
-            while sampler.now < end and not guard.near_limit:
-                sampler.tick(next(waits, period))
-                if max(sampler.latest.heat, sampler.latest.cool) > sampler.max_output:
-                    break
-            if guard.near_limit:
-                break
+        _step(sampler, [(round(here + move, 2), n * delay) for move, n in moves], period)
         return Spell(settings, sampler.trace())
+
+
+def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
+    """Hands the loop an output of a channel that the steps did not reach, and steps from there."""
+    rig, sampler = session.rig, session.sampler
+    here, output = sampler.reading.setpoint, min(_VISIT, sampler.max_output / 3)
+    own, other = (twin.hot.slope, twin.cooling_slope(here))[::way]
+    rate = own * output + other * max(-way * held, 0)
+    seconds = max(min(twin.beat, rig.test.step / 2 / rate), _SHORTEST_DELAY)
+    room = min(rig.limits.max_temperature - here, here - rig.limits.min_temperature)
+    if rate * seconds > room / 2:
+        return
+    step = min(0.8 * output / sampler.law.gain(way), rig.test.step, room / 2)
+    period = max(seconds / _SAMPLES_A_DELAY / 1.5, 0.1)
+    with sampler.record("wait"):
+        sampler.manual(way * output)
+        sampler.tick(period)
+    with sampler.record("law", settings=sampler.reading.settings):
+        moves = (0.0, way * step, -way * step / 2, 0.0)
+        _step(sampler, [(round(here + move, 2), seconds / 4) for move in moves], period)
+
+
+def _step(sampler: Sampler, moves: Sequence[tuple[float, float]], period: float) -> None:
+    """Holds each set point for so many seconds."""
+    for setpoint, seconds in moves:
+        sampler.auto(setpoint)
+        end, waits = sampler.now + seconds, after_step(period)
+        while sampler.now < end and not sampler.guard.near_limit:
+            sampler.tick(next(waits, period))
+            if max(sampler.latest.heat, sampler.latest.cool) > sampler.max_output:
+                break
+        if sampler.guard.near_limit:
+            break
 
 
 def _telling(rig: Rig, twin: Twin, temperature: float, held: float) -> Settings:

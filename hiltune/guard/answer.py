@@ -23,7 +23,7 @@ class Push:
         self.sign, self.began, self.time, self.level = sign, time, time, level
         self.has_worked = has_worked
         self._start, self._trend = level, trend
-        self._worst = self._best = self._best_after = 0.0
+        self._worst = self._best = self._best_after = self._least_gained = 0.0
         self._samples = self._repeats = 0
 
     def see(self, time: float, level: float) -> None:
@@ -31,6 +31,7 @@ class Push:
         self._repeats = self._repeats + 1 if abs(level - self.level) < 1e-9 else 0
         self.time, self.level = time, level
         self._worst = min(self._worst, self.moved)
+        self._least_gained = min(self._least_gained, self.gained)
         if self.moved >= self._best:
             self._best, self._best_after = self.moved, self.elapsed
 
@@ -66,6 +67,10 @@ class Push:
     def is_backward(self, noise_floor: float) -> bool:
         return self.gained < -(at.WRONG_WAY + noise_floor)
 
+    def is_reversed(self, noise_floor: float) -> bool:
+        """For a pulse and the rest after it: the rig went the wrong way, and never the right."""
+        return self._least_gained < -(at.WRONG_WAY + noise_floor) and self._best < noise_floor
+
     def is_lost(self, noise_floor: float) -> bool:
         """Under a fixed output. A drifting room can undo a move too, but more slowly."""
         since = self.elapsed - self._best_after
@@ -81,8 +86,8 @@ class Push:
         channel, advice = causes.channel(self.sign), causes.suspects(self.sign, self.level)
         headline, fault = f"No response to {channel}{' any more' * has_worked}", Fault.NO_RESPONSE
         went = "fell" if self.sign > 0 else "rose"
-        if self.is_backward(noise_floor):
-            fault, seen = Fault.WRONG_WAY, f"the temperature {went} by {-self.moved:.1f} °C"
+        if self.is_backward(noise_floor) or self.is_reversed(noise_floor):
+            fault, seen = Fault.WRONG_WAY, f"the temperature {went} by {-self._worst:.1f} °C"
             headline = f"{headline}, but a move" if has_worked else "The temperature went"
             headline += " the wrong way"
             # Wiring that has worked is not swapped.
@@ -109,6 +114,16 @@ def frozen(temperature: float, sign: int = 1) -> Surprise:
         sign,
         f"the {seen}",
     )
+
+
+def slowed(rise: float, seconds: float) -> Surprise:
+    """The rig once rose so much in so many seconds, which it no longer could."""
+    seen = (
+        f"the temperature at first rose by {rise:.1f} °C in {spoken(seconds)}, but later "
+        "followed the heater far more slowly"
+    )
+    said = f"No response to heating as before: {seen}."
+    return Surprise(Fault.NO_RESPONSE, said, causes.suspects(1), 1, seen)
 
 
 def unclear(sign: int) -> Surprise:

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from hiltune.analysis.model import Model, Sample
 from hiltune.errors import Surprise
 from hiltune.guard import causes
@@ -14,6 +12,7 @@ from hiltune.guard import thresholds as at
 from hiltune.guard.answer import frozen
 from hiltune.guard.backstop import FirstHeat, Limits
 from hiltune.guard.forecast import forecast
+from hiltune.guard.precedent import Precedent
 from hiltune.guard.programme import ProgrammeCheck
 from hiltune.guard.stillness import Stillness
 from hiltune.guard.window import Window
@@ -41,7 +40,7 @@ class Guard:
         self._limits = Limits(rig.limits.min_temperature, rig.limits.max_temperature)
         self._ends = {1: rig.test.start + rig.test.step, -1: rig.test.start}
         self._forecast_change, self._unknown, self._young = 0.0, 0, False
-        self._first = FirstHeat(0.0)
+        self._first, self.precedent = FirstHeat(0.0), Precedent()
         self.retime(rig)
         self._forget_moves()
 
@@ -50,15 +49,19 @@ class Guard:
         self._test, step = rig.test, min(rig.identify.hot_step, rig.limits.max_output)
         self._first.dose = step * at.ALLOWANCE * rig.test.max_duration
 
-    def start_afresh(self) -> None:
-        """Forgets what was expected of the rig, whose identification begins again."""
+    def start_afresh(self, *, never_answered: bool = False) -> None:
+        """Forgets what was expected of the rig, whose identification begins again.
+
+        If it has `never_answered`, what seemed an answer was the rig's own motion.
+        """
+        self.precedent = Precedent() if never_answered else self.precedent
         self.model, self.twin, self._first = None, None, FirstHeat(self._first.dose)
         self._forget_moves()
 
     def _forget_moves(self) -> None:
         self._stillness = Stillness()
         self._response: Response | None = None
-        self._settled_on: Twin | None = None  # the first twin since the rig last proved itself
+        self.precedent.settled_on = None
         self._flat_out = (0, 0.0)  # which way the output is at its end, and since when
         self._first.allowance.forget()
 
@@ -77,21 +80,32 @@ class Guard:
         """The temperature by the twin, which a false reading draws along only slowly."""
         return self._response.observer.expected if self._response else self.window.level[-1]
 
-    def expect(self, twin: Twin, temperature: float, *, unknown: int | None = None) -> None:
+    def expect(self, twin: Twin, temperature: float) -> None:
         """From now on the rig is held to this twin, as it is near `temperature`.
 
-        A young twin has `unknown`: 1 or -1 if it says nothing yet of that channel, and else 0.
+        One that may have learnt a fault is passed over, so that the earlier one finds the fault.
         """
-        if self._settled_on and _is_far_weaker(twin, self._settled_on, temperature):
-            return
+        if not self.precedent.outdoes(twin, temperature):
+            self.precedent.settled_on = self.precedent.settled_on or twin
+            self._young, self._unknown = False, 0
+            self._adopt(twin, temperature)
+
+    def expect_roughly(self, twin: Twin, temperature: float, unknown: int) -> None:
+        """A twin from the first pulses. `unknown` is 1 or -1 if it lacks that channel, or else 0."""
         # Fits that follow one another quickly would each wipe out what the last had seen.
-        if unknown is not None and self._response and self._response.is_new(self.window):
-            return
-        self.twin, self._unknown, self._young = twin, unknown or 0, unknown is not None
-        if unknown is None:
-            self._settled_on = self._settled_on or twin
+        too_soon = self._response and self._response.is_new(self.window)
+        if not (too_soon or self.precedent.outdoes(twin, temperature)):
+            self._young, self._unknown = True, unknown
+            self._adopt(twin, temperature)
+
+    def vet(self, twin: Twin) -> None:
+        """Raises Surprise if a twin that was fitted to this campaign denies its first answer."""
+        if self._outputs_read and (surprise := self.precedent.denied_by(twin)):
+            raise surprise
+
+    def _adopt(self, twin: Twin, temperature: float) -> None:
+        self.twin, self.ambient = twin, twin.ambient
         self.window.bend(twin.heater, twin.cooler)
-        self.ambient = twin.ambient
         self._hold_to(twin.straight.apparent(temperature))
 
     def _hold_to(self, model: Model) -> None:
@@ -143,7 +157,10 @@ class Guard:
         self.forecast = forecast(window, self.model, self._delay, trust=trust)
         self._forecast_change = self.forecast - expected
         self._limits.check(window, sample, expected, self.forecast, self._delay)
-        if self._asking or len(window.time) < 3:
+        if len(window.time) < 3:
+            return
+        self.precedent.see(window)
+        if self._asking:
             return
         error = sample.setpoint - window.level[-1] if auto else math.nan
         if surprise := self._surprise(sample, error):
@@ -232,13 +249,3 @@ class Guard:
         if 3 * slowest * gained / (sample.time - window.time[first]) < sign * error:
             still = window.unchanged >= window.count_since(horizon)
             raise causes.beyond_reach(sign, sample.setpoint, sample.temperature, still=still)
-
-
-def _is_far_weaker(new: Twin, old: Twin, temperature: float) -> bool:
-    """Whether its heater does far less at any output, as it would seem to once a stirrer stops."""
-    soon, outputs = at.EARLY_DELAYS * old.delays[0], np.array([20.0, 50.0, 100.0])
-    now, before = (
-        twin.straight.apparent(temperature).hot.step(soon) * twin.heater.power(outputs)
-        for twin in (new, old)
-    )
-    return bool(np.all(now < at.STILL_AS_STRONG * before))

@@ -73,7 +73,7 @@ def twin(store: Store, campaign: Campaign) -> Section | None:
     text = [
         f"The twin is a model fitted to what the campaign logged. This one is {best}. "
         f"With no output it rests at {best.ambient:.1f} °C.",
-        f"The controller's law: {best.form}.",
+        f"The controller's law: {best.law_in_words}.",
         *([campaign.retune.summary] if campaign.retune else []),
     ]
     figure = None

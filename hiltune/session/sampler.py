@@ -110,6 +110,7 @@ class Sampler:
 
     def expect(self, twin: Twin, temperature: float) -> None:
         """From now on the rig is held to this twin, as it is near `temperature`."""
+        self.guard.vet(twin)
         self._form = twin.form
         self.guard.expect(twin, temperature)
         if self._estimator:

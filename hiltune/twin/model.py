@@ -1,6 +1,7 @@
 """The twin: a model of one rig. Its equations are in `physics`."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
@@ -49,6 +50,7 @@ class Twin:
     form: Form = Form()  # of its controller's law
     heater: Characteristic = STRAIGHT
     cooler: Characteristic = STRAIGHT
+    rival_forms: tuple[Form, ...] = ()  # that the record does not rule out
 
     @classmethod
     def from_model(cls, model: Model, ambient: float, **extras: Any) -> "Twin":
@@ -70,9 +72,16 @@ class Twin:
 
     def as_dict(self) -> dict[str, Any]:
         released = {"setpoint_weight": self.form.setpoint_weight, "law_gain": self.form.gain}
-        return {"structure": self.structure, **asdict(self), **released, "law": str(self.form)} | {
-            name: getattr(self, name)._asdict() for name in ("heater", "cooler")
-        }
+        curves = {name: getattr(self, name)._asdict() for name in ("heater", "cooler")}
+        law = {"law": self.law_in_words, "rival_forms": [*map(asdict, self.rival_forms)]}
+        return {"structure": self.structure, **asdict(self), **released, **curves, **law}
+
+    @property
+    def law_in_words(self) -> str:
+        if not self.rival_forms:
+            return str(self.form)
+        rivals = ", or ".join(f"'{each}'" for each in self.rival_forms)
+        return f"{self.form} (the record also allows {rivals}, so the margins hold for that too)"
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Twin":
@@ -82,6 +91,7 @@ class Twin:
             "gain": values.get("law_gain", 1),
         }
         numbers["form"] = Form(**values.get("form", old))
+        numbers["rival_forms"] = tuple(Form(**each) for each in values.get("rival_forms", ()))
         numbers |= {name: Characteristic(**values.get(name, {})) for name in ("heater", "cooler")}
         cold = values.get("cold")
         kind = Coil if cold and "coolant" in cold else Channel
@@ -119,6 +129,15 @@ class Twin:
         return Law.of(settings, span, self.form, cooling=self.cold is not None).with_noise(
             self.noise
         )
+
+    def zones(
+        self, settings: Settings, span: float, omega: Array
+    ) -> Iterator[tuple[str, tuple[Response, Response]]]:
+        """The controller's responses in each zone, under each form that its law may have."""
+        cooling = self.cold is not None
+        for form in (self.form, *self.rival_forms):
+            law = Law.of(settings, span, form, cooling=cooling)
+            yield from law.zones(omega, cooling=cooling).items()
 
     @property
     def beat(self) -> float:
@@ -180,12 +199,10 @@ class Twin:
         """Each zone's margins, lags and second mass included, at its worst temperature."""
         delays = [delay or self.hot.time_constant / 1000 for delay in self.delays]
         omega = frequencies(min(delays), max(delays) + self.valve_cycle)
-        law, plants = self.law(settings, span), [self.responses(omega, t) for t in temperatures]
-        found = {}
-        for zone, (heat, cool) in law.zones(omega, cooling=self.cold is not None).items():
-            loops = (heat * hot + cool * cold for hot, cold in plants)
-            found[zone] = margins_of(omega, max(loops, key=peak_sensitivity))
-        return found
+        plants, loops = [self.responses(omega, t) for t in temperatures], defaultdict(list)
+        for zone, (heat, cool) in self.zones(settings, span, omega):
+            loops[zone] += [heat * hot + cool * cold for hot, cold in plants]
+        return {zone: margins_of(omega, max(loops[zone], key=peak_sensitivity)) for zone in loops}
 
     def _linearised(self, temperature: float) -> tuple[Channel, Channel | None]:
         hot, cold = self.hot, self.cold
@@ -231,8 +248,9 @@ class Estimate:
     def explains(self) -> bool:
         return self.misfit <= _UNEXPLAINED
 
-    def with_form(self, form: Form) -> "Estimate":
-        return replace(self, twins=tuple(replace(twin, form=form) for twin in self.twins))
+    def with_form(self, form: Form, rivals: Iterable[Form] = ()) -> "Estimate":
+        twins = (replace(twin, form=form, rival_forms=tuple(rivals)) for twin in self.twins)
+        return replace(self, twins=tuple(twins))
 
     def as_dict(self) -> dict[str, Any]:
         return {

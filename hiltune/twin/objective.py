@@ -90,8 +90,8 @@ class Objective:
 
     def sensitivities(self, settings: Settings) -> Array:
         """Each twin's Ms in its worst zone, at its worst temperature."""
-        zones = self._law(settings).zones(self._omega, cooling=self._twins[0].cold is not None)
-        peaks = peak_sensitivities(np.array([*zones.values()]), self._hot, self._cold)
+        zones = [pair for _, pair in self._twins[0].zones(settings, self._span, self._omega)]
+        peaks = peak_sensitivities(np.array(zones), self._hot, self._cold)
         return np.asarray(peaks.reshape(len(self._twins), -1).max(axis=1))
 
     def sensitivity(self, settings: Settings) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from hiltune.analysis.criterion import LegScore, score_leg
 from hiltune.analysis.model import Array, StepTest, Trace
 from hiltune.settings import Settings
-from hiltune.twin.kernels import Leg, holding_demand, outputs, plant_of, simulate
+from hiltune.twin.kernels import Leg, Onset, holding_demand, outputs, plant_of, replay, simulate
 from hiltune.twin.model import Twin
 
 LOAD_STEP = 10.0  # % of the heater's power
@@ -114,6 +114,16 @@ def load_response(twin: Twin, settings: Settings, test: StepTest, span: float) -
     outside = trace.time[error > test.band]
     recovery = None if error[-1] > test.band else float(outside.max(initial=0.0))
     return LoadResponse(float(error.max()), recovery, trace)
+
+
+def under_powers(
+    twin: Twin, time: Array, start: float, heat: Array, cool: Array, *, least_step: float = 0.0
+) -> Array:
+    """The readings from `start`, where the first of these powers have been on for a long time."""
+    plant = plant_of(twin.straight, max(time_step(twin), least_step))
+    onset = Onset(start, float(heat[0]), float(cool[0]), 0.0, 0.0)
+    hot, cold = (np.append(0, np.cumsum(each[:-1] * np.diff(time))) for each in (heat, cool))
+    return replay(plant, onset, 0.0, 0.0, onset.cool, time, hot, cold, time)
 
 
 def holding_outputs(

@@ -8,7 +8,7 @@ import pytest
 from hiltune.analysis.law import Form
 from hiltune.analysis.model import Channel, Trace
 from hiltune.settings import Settings
-from hiltune.twin.estimation.law import Spell, checked_by_legs, fit_form
+from hiltune.twin.estimation.law import Spell, checked_by_legs, fit_forms
 from hiltune.twin.model import Twin
 from hiltune.twin.predict import predict_leg
 from tests.twin.rigs import TEST, block, step_up
@@ -60,6 +60,10 @@ def logged(controller, noise=0.002):
         )
         rows += [*zip(*columns, strict=True)][:-1]
     return [Spell(SETTINGS, Trace.from_rows(rows))]
+
+
+def fit_form(*args, **keys):
+    return fit_forms(*args, **keys)[0]
 
 
 @pytest.mark.parametrize("name", LAWS)

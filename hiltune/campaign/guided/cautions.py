@@ -111,7 +111,8 @@ def _about_ripple(rig: Rig, twin: Twin, settings: Settings) -> Iterator[str]:
 
 def _about_the_rig(rig: Rig, twin: Twin) -> Iterator[str]:
     nominal = load_profile(rig.connection.profile, rig.folder).gain_is_nominal
-    if abs(math.log(twin.form.gain)) > _WRONG_SPAN and not nominal:
+    forms = (twin.form, *twin.rival_forms)
+    if all(abs(math.log(form.gain)) > _WRONG_SPAN for form in forms) and not nominal:
         yield (
             "The controller does not follow the documented law: its bands act as if `span` were "
             f"about {rig.span / twin.form.gain:.0f} °C, not {rig.span:g}. The twin allows for "

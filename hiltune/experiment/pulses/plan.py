@@ -14,7 +14,7 @@ import numpy as np
 from hiltune.errors import Fault, Trip
 from hiltune.experiment.pulses.log import Brief, Log, Moves, Order, Samples, straying
 from hiltune.experiment.pulses.probing import Probe, listen
-from hiltune.guard.answer import frozen, unclear
+from hiltune.guard.answer import Push, frozen, unclear
 from hiltune.twin.estimation.channels import with_cooling_if_needed, without_heater
 from hiltune.twin.estimation.estimate import misfit, plain_fits
 from hiltune.twin.estimation.fit import Fit
@@ -32,10 +32,11 @@ _GROWTH = 5.0  # of a pulse's output over the largest so far
 _SHARE_OF_ROOM = 0.7  # up to the limit, that a pulse may use at the very worst
 _EXPLAINED, _ROUGHLY = 3.0, 0.006  # as a `misfit`, and as a share of the range of the readings
 _WARMEST_ROOM = 32.0  # °C
-_FAIR_TRIAL = 50.0  # % of cooling that shows any that is worth having
+_FAIR_TRIAL, _MASKING = 50.0, 10.0  # % that shows any channel worth having, and that can hide one
 _RELAY_CYCLE = 30.0
 _BARELY_MORE = 1.3
-_FEEBLE, _FAINT = 0.01, 0.06  # of the heater's slope; cooling that is none, or unless well known
+_TREND_SAMPLES = 10
+_FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
 # Moves are timed in beats: the rig's delay, or this share of its time constant if that is longer.
 _SHORTEST_BEAT = 1 / 50
 _PULSE_BEATS, _LONGEST_BEATS, _REST_BEATS = 2.0, 8.0, 1.6
@@ -62,6 +63,7 @@ class _Identification:
         self._largest = {1: 0.0, -1: 0.0}
         self._pulses: Counter[int] = Counter()
         self._unanswered = 0  # heat pulses in a row
+        self._reversed: Counter[int] = Counter()  # pulses in a row that went the wrong way
         self._heater_works = self._heater_known = False
         self._faint = False  # whether its first answer was
         self._resting = 0.0
@@ -122,18 +124,23 @@ class _Identification:
         return twin if self._pulses else None
 
     def _is_feeble(self, twin: Twin) -> bool:
-        cold, least = (
-            twin.apparent(self._brief.middle).cold,
-            _FEEBLE if self._trusted(-1) else _FAINT,
-        )
-        return cold is not None and cold.slope < least * twin.hot.slope
+        cold = twin.apparent(self._brief.middle).cold
+        return cold is not None and cold.slope < _FEEBLE * twin.hot.slope
 
     @property
     def _may_lack_a_heater(self) -> bool:
         """A device that warms itself past the test may have none, unless the user says so."""
         warms_itself = self._resting < 0 and self._brief.middle > _WARMEST_ROOM
         unsaid = "hot_step" in self._brief.left_out and -1 in self._ways
-        return warms_itself and unsaid and bool(self._fit and self._fit.structure.heats)
+        return warms_itself and unsaid and self._heater_is_fitted
+
+    @property
+    def _held_by_cooling(self) -> bool:
+        return bool(self._fit and self._fit.twin.least_output(self._brief.middle) < -_MASKING)
+
+    @property
+    def _heater_is_fitted(self) -> bool:
+        return bool(self._fit and self._fit.structure.heats)
 
     def _only_a_fan(self) -> Twin | None:
         if not (self._fit and self._may_lack_a_heater) or self._needs_a_fair_trial(1):
@@ -182,7 +189,9 @@ class _Identification:
     def _needs_a_fair_trial(self, way: int) -> bool:
         """A channel that has shown little is not given up before it has had a large pulse."""
         feeble = self._fit and (self._is_feeble(self._fit.twin) or not self._trusted(-1))
-        doubted = self._may_lack_a_heater if way > 0 else bool(feeble)
+        # On a rig that is held by its cooling, letting go of that passes for the heater's work.
+        masked = self._may_lack_a_heater or (self._held_by_cooling and self._heater_is_fitted)
+        doubted = masked if way > 0 else bool(feeble)
         return doubted and 0 < self._largest[way] < min(_FAIR_TRIAL, self._brief.max_output)
 
     def _refit(self) -> Generator[Order, Samples, Twin]:
@@ -193,7 +202,7 @@ class _Identification:
         cooling = -1 in self._ways
         prior = prior or self._brief.guess(cooling=cooling)
         self._fit = plain_fits(record, self._brief.middle, cooling=cooling, prior=prior)[1][0]
-        twin = self._fit.twin
+        twin = self._log.fitted = self._fit.twin
         if doubt := self._log.doubt:
             # A young twin is often wrong. But no twin explains a rig that broke along the way.
             kept = self._fit.problem.record
@@ -283,10 +292,8 @@ class _Identification:
         if way > 0 and self._unanswered and self._heater_works:
             duration = max(duration, _RELAY_CYCLE + log.period)
         duration = min(duration, self._longest_safe(twin, output))
-        strayed, end = straying(log, brief, way), was + way * distance
-        yield from log.hold(
-            output, duration, lambda: way * (log.temperature - end) > 0 or strayed()
-        )
+        push = Push(way, began, was, trend=log.trend(_TREND_SAMPLES)[1])
+        yield from self._hold(push, output, duration, distance)
         dose = -output * (log.now - began)
         # A relay may let a short pulse pass between two of its cycles.
         due = least * (log.now - began) * (log.now - began > _RELAY_CYCLE)
@@ -297,8 +304,13 @@ class _Identification:
         if way < 0 and self._too_little and log.temperature > brief.goal(1):
             resting = min(resting, -self._too_little / 2)
         self._resting = round(resting, 1)
-        yield from log.hold(self._resting, (_REST_BEATS + feeling) * beat, straying(log, brief))
+        yield from self._hold(push, self._resting, (_REST_BEATS + feeling) * beat)
         self._pulses[way] += 1
+        # Once may be a lid that was lifted. But such a pulse is never followed by a larger one.
+        needed = way * output > max(way * twin.least_output(was), 0) * _BARELY_MORE
+        self._reversed[way] = (self._reversed[way] + 1) * (needed and push.is_reversed(log.blur()))
+        if self._reversed[way] > 1:
+            raise push.surprise(log.blur())
         if way < 0:
             self._dose_a_degree = dose / max(log.rise(began, -1), log.blur(), brief.test.step / 10)
         # A pulse that does little more than hold a warm rig is not meant to raise it.
@@ -307,12 +319,25 @@ class _Identification:
         too_brief = log.now - began < max(known, default=0.0)
         if too_brief:
             self._pulses[way] -= 1
+        elif self._reversed[way]:
+            self._largest[way] = min(self._largest[way], abs(output) / _GROWTH)
         elif way < 0 or only_holds or self._heat_answered(log.rise(began), 0.0 if feeling else due):
             self._largest[way] = max(self._largest[way], abs(output))
         far = way < 0 and log.temperature > brief.goal(1) + brief.test.step
         self._too_little = -output if far and was - log.temperature < distance / 3 else 0.0
         spent = output == brief.allowed(way * 100) and duration == beats * beat
         return spent and way * (log.temperature - was) < distance / 4
+
+    def _hold(self, push: Push, output: float, duration: float, distance: float = 0.0) -> Moves:
+        """A pulse, which ends once the rig has gone `distance`, or else the rest after one."""
+        log = self._log
+        strayed = straying(log, self._brief, push.sign * bool(distance))
+
+        def is_over() -> bool:
+            push.see(log.now, log.temperature)
+            return push.moved > (distance or math.inf) or strayed()
+
+        return log.hold(output, duration, is_over)
 
     def _longest_safe(self, twin: Twin, output: float) -> float:
         """Above the outputs tried so far, a heater's power may grow as their square."""

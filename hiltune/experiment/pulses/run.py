@@ -21,7 +21,7 @@ from hiltune.session.session import Session
 from hiltune.session.space import has_cooling
 from hiltune.settings import PAPER_START
 from hiltune.twin.estimation.estimate import estimate
-from hiltune.twin.estimation.law import Spell, fit_form
+from hiltune.twin.estimation.law import Spell, fit_forms
 from hiltune.twin.estimation.record import Control, LoggedTest
 from hiltune.twin.model import Twin
 from hiltune.twin.objective import Objective
@@ -76,7 +76,8 @@ def run_pulses(
                 waits += 1
                 again = isinstance(error, StillMoving) and waits < _MOST_REPEATS
                 brief = replace(brief, in_mid_move=again, in_auto=False)
-                _start_again(session, partial(wait_for_a_steady_trend, sampler, brief, began))
+                quieten = partial(wait_for_a_steady_trend, sampler, brief, began)
+                _start_again(session, quieten, never_answered=True)
                 continue
             left -= 1
             # The first pulse of another attempt asks whether the rig still answers.
@@ -110,13 +111,13 @@ def run_pulses(
     )
 
 
-def _start_again(session: Session, wait: Callable[[], None]) -> None:
+def _start_again(session: Session, wait: Callable[[], None], *, never_answered: bool = False) -> None:
     sampler = session.sampler
     sampler.manual(0)
     sampler.close_void()
     with sampler.guard.asking():
         wait()
-    sampler.guard.start_afresh()
+    sampler.guard.start_afresh(never_answered=never_answered)
 
 
 def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Twin | None:
@@ -140,7 +141,7 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
 
     with sampler.record("pulses") as recording:
         step: Order | Twin = next(moves)
-        longest_wait = 0.0
+        longest_wait, vetted = 0.0, None
         foretold = rig.search.method != "guided"
         while isinstance(step, Order):
             if step.twin and not foretold:
@@ -149,6 +150,8 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
                     (_BEATS_TO_GO / 6 if rig.search.quick else _BEATS_TO_GO) * step.twin.beat
                 )
             longest_wait = max(longest_wait, step.wait)
+            if step.fitted and step.fitted is not vetted:
+                sampler.guard.vet(vetted := step.fitted)
             try:
                 _obey(sampler, step)
             except Surprise as surprise:
@@ -191,7 +194,7 @@ def _let_old_pulses_pass(session: Session, brief: Brief) -> None:
 def _obey(sampler: Sampler, order: Order) -> None:
     guard = sampler.guard
     if order.twin:
-        guard.expect(order.twin, sampler.latest.temperature, unknown=order.unknown)
+        guard.expect_roughly(order.twin, sampler.latest.temperature, order.unknown)
     sampler.manual(0 if guard.near_limit * order.output > 0 else order.output)
     sampler.tick(order.wait)
 
@@ -229,4 +232,4 @@ def _compile(*, unread: bool) -> None:
     objective.sensitivity(PAPER_START)
     leg = predict_leg(twin, PAPER_START, test, 400, (test.start, test.target))
     estimate([leg], test.start, cooling=False, controls=[Control(PAPER_START, 400)] * unread)
-    fit_form([Spell(PAPER_START, leg)], 400, twin.form, cooling=False)
+    fit_forms([Spell(PAPER_START, leg)], 400, twin.form, cooling=False)

@@ -12,7 +12,7 @@ from hiltune.twin.model import Coil, Twin
 
 _NEEDED = 0.8  # the share of the error that a channel must leave
 _EXPLAINED = 1.5  # as a `misfit`
-_FEEBLE = 0.01  # of the heater's slope
+_FEEBLE = 0.02  # of the heater's slope
 
 
 def with_cooling_if_needed(found: Fit, traces: Sequence[Trace], reference: float) -> Twin | None:

@@ -1,7 +1,7 @@
 """Finds a controller's law from its logged set points, readings and outputs alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -21,6 +21,7 @@ from hiltune.twin.predict import predict_leg
 
 _FINEST_ERROR = 0.1  # % of output; a register's steps and a scan's delay leave this much
 _CLEARLY_BETTER = 0.25  # by which each departure must lower the sum of the errors' logarithms
+_AS_GOOD = 0.03  # within this of the best form's sum, a rival stays in doubt
 _PLAINLY_NEARER = 0.7
 _PASSES, _FULL_SPELL = 4, 20  # samples; a shorter spell counts for less
 # So many jumps of the output, each this many counts of the reading beyond a filtered derivative's.
@@ -50,11 +51,14 @@ def jolts(spell: Spell, span: float) -> bool:
     return bool(np.sum(~stepped & (jumps > _FILTERED_GAIN * moved + _JOLT * blur)) >= _JOLTS)
 
 
-def fit_form(spells: Sequence[Spell], span: float, stated: Form, *, cooling: bool) -> Form:
-    """The form that explains the outputs, with no needless departure from `stated`."""
+def fit_forms(spells: Sequence[Spell], span: float, stated: Form, *, cooling: bool) -> list[Form]:
+    """The form that explains the outputs with no needless departure from `stated`, and its rivals.
+
+    A rival explains them as well, and would change the loop's gain.
+    """
     spells = [each for each in spells if min(each.settings.xp_h, each.settings.xp_c) > 0]
     if not spells:
-        return stated
+        return [stated]
     if any(jolts(each, span) for each in spells):
         stated = replace(stated, unfiltered=True)
         spells = [each for each in spells if not each.settings.td] or spells
@@ -62,54 +66,93 @@ def fit_form(spells: Sequence[Spell], span: float, stated: Form, *, cooling: boo
         stated = replace(stated, max_heat=cap)
     if not cooling:
         stated = replace(stated, idle_cooling=any(each.trace.cool.any() for each in spells))
-    tables = [
-        np.array([t.time, without_spikes(t.temperature), t.setpoint, t.heat, t.cool])
-        for _, t in spells
-    ]
+    search = _Search(spells, span, stated, cooling=cooling)
+    best = search.best()
+    return [best, *search.rivals(best)]
 
-    # What the probe's noise does to the outputs between two samples, no law explains.
-    laws = (Law.of(each.settings, span) for each in spells)
-    noises = [noise_level(rows[1]) for rows in tables]
-    floors = [
-        _FINEST_ERROR + noise * law.heat_gain * (law.noise_gain - 1) / 2
-        for noise, law in zip(noises, laws, strict=True)
-    ]
 
-    @cache
-    def cost(form: Form) -> float:
+class _Search:
+    def __init__(
+        self, spells: Sequence[Spell], span: float, stated: Form, *, cooling: bool
+    ) -> None:
+        self._spells, self._span, self._stated, self._cooling = spells, span, stated, cooling
+        self._tables = [
+            np.array([t.time, without_spikes(t.temperature), t.setpoint, t.heat, t.cool])
+            for _, t in spells
+        ]
+        self._noises = [noise_level(rows[1]) for rows in self._tables]
+        # What the probe's noise does to the outputs between two samples, no law explains.
+        laws = (Law.of(each.settings, span) for each in spells)
+        self._floors = [
+            _FINEST_ERROR + noise * law.heat_gain * (law.noise_gain - 1) / 2
+            for noise, law in zip(self._noises, laws, strict=True)
+        ]
+        self._misfit = cache(self._weigh)
+
+    def _weigh(self, form: Form) -> float:
         total = 0.0
         for (settings, trace), rows, noise, floor in zip(
-            spells, tables, noises, floors, strict=True
+            self._spells, self._tables, self._noises, self._floors, strict=True
         ):
-            law = Law.of(settings, span, form, cooling=cooling).with_noise(noise)
+            law = Law.of(settings, self._span, form, cooling=self._cooling).with_noise(noise)
             errors = law_errors(law, rows, law.demand(trace.heat, trace.cool))
             total += math.log(np.hypot(errors, floor).mean()) * min(len(trace) / _FULL_SPELL, 1)
+        return total
+
+    def _cost(self, form: Form) -> float:
         # A set-point weight looks like a low gain, and to believe that one narrows the bands.
         # A weight of 0 looks like a ramp, and to believe that one ends the campaign.
+        stated = self._stated
         risky = (form.gain < stated.gain) + (form.ramp != stated.ramp)
-        return total + _CLEARLY_BETTER * (len(form.departures(stated)) + risky)
+        return self._misfit(form) + _CLEARLY_BETTER * (len(form.departures(stated)) + risky)
 
-    def improved(form: Form, **choices: Sequence[Any]) -> Form:
+    def _improved(self, form: Form, **choices: Sequence[Any]) -> Form:
         tries = (dict(zip(choices, each, strict=True)) for each in product(*choices.values()))
-        return min((form, *(replace(form, **changes) for changes in tries)), key=cost)
+        return min((form, *(replace(form, **changes) for changes in tries)), key=self._cost)
 
-    moves = _moves(spells, stated, cooling or stated.idle_cooling)
-    found = []
-    # One departure can pass for another, so the search sets out from both ends of the list.
-    for order in (moves, moves[::-1]):
-        form = stated
+    def _descend(self, form: Form, moves: Sequence[Mapping[str, Sequence[Any]]]) -> Form:
         for _ in range(_PASSES):
             before = form
-            for choices in order:
-                form = improved(form, **choices)
+            for choices in moves:
+                form = self._improved(form, **choices)
             if form == before:
                 break
-        found.append(form)
-        if form.gain < stated.gain:  # one part at a time cannot trade it for a weight
-            found.append(improved(form, gain=[stated.gain], setpoint_weight=_FINE_WEIGHTS))
-        if form.ramp != stated.ramp:
-            found.append(improved(form, ramp=[stated.ramp], setpoint_weight=_FINE_WEIGHTS))
-    return min(found, key=cost)
+        return form
+
+    def _band_rules(self, form: Form) -> list[Form]:
+        """The same form under each way of choosing the band."""
+        own = replace(form, band_by_error=False, cool_ratio=0.0)
+        one_band = [replace(own, cool_ratio=1.0)] * self._cooling
+        return [own, replace(own, band_by_error=True), *one_band]
+
+    def best(self) -> Form:
+        stated, found = self._stated, []
+        moves = _moves(self._spells, stated, self._cooling or stated.idle_cooling)
+        # One departure can pass for another, so the search sets out from both ends of the list,
+        # and from each way of choosing the band.
+        starts = [(form, moves) for form in dict.fromkeys((stated, *self._band_rules(stated)))]
+        for start, order in (*starts, (stated, moves[::-1])):
+            found.append(form := self._descend(start, order))
+            for name in ("gain", "ramp"):  # one part at a time cannot trade these for a weight
+                if getattr(form, name) != getattr(stated, name):
+                    plain = replace(form, **{name: getattr(stated, name)})
+                    found.append(self._improved(plain, setpoint_weight=_FINE_WEIGHTS))
+        return min(found, key=self._cost)
+
+    def rivals(self, best: Form) -> list[Form]:
+        """What a profile states is not doubted."""
+        stated = self._stated
+        forms = [] if stated.band_by_error or stated.cool_ratio else self._band_rules(best)
+        forms = [self._improved(each, anti_windup=get_args(AntiWindup)) for each in forms]
+        if best.gain != stated.gain:
+            plain = replace(best, gain=stated.gain)
+            forms.append(self._improved(plain, setpoint_weight=_FINE_WEIGHTS))
+        return [
+            form
+            for form in dict.fromkeys(forms)
+            if {"band_by_error", "cool_ratio", "gain"}.intersection(form.departures(best))
+            and self._misfit(form) < self._misfit(best) + _AS_GOOD
+        ]
 
 
 def checked_by_legs(twin: Twin, legs: Sequence[Spell], test: StepTest, span: float) -> Form:

@@ -7,6 +7,7 @@ delay and the shares of it that are lags, the output that holds the test and not
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,7 @@ def _usual_output(record: Sequence[Stretch], doses: Sequence[Array]) -> float:
     return max(float(outputs @ given / max(given.sum(), 1e-9)), 1.0)
 
 
+@lru_cache(maxsize=16)
 def _per_power(curve: Characteristic, usual: float) -> float:
     """What turns a slope for each % of output, at the usual one, into one for each % of power."""
     return (
@@ -155,11 +157,11 @@ class Parameters:
 
     def prior_residuals(self, vector: Array) -> Array:
         """How far from what was believed, in standard deviations."""
-        twin = self.twin(self.values(vector))
-        room = (twin.ambient - USUAL_ROOM) / _ROOM_SPREAD * self.structure.heats
+        values = self.values(vector)
+        room = (self._ambient(values) - USUAL_ROOM) / _ROOM_SPREAD * self.structure.heats
         # Both channels stir one bath and are read by one probe. Cooling that was hardly used
         # would otherwise take on any delay that lets it explain something else.
-        unlike = math.log(twin.delays[-1] / twin.delays[0]) / _DELAYS_SPREAD
+        unlike = (values.get("cold_delay", hot := values["hot_delay"]) - hot) / _DELAYS_SPREAD
         return np.append((vector - self.expected) / self.spread, (room, unlike))
 
     def drift(self, values: Values) -> float:
@@ -212,7 +214,7 @@ class Parameters:
                 hot_delay - sensor_lag - heater_lag,
             ),
             cold,
-            self._reference - values["holding"] * gain,
+            self._ambient(values),
             heater_lag,
             cooler_lag,
             sensor_lag,
@@ -222,6 +224,10 @@ class Parameters:
             heater=heater,
             cooler=cooler,
         )
+
+    def _ambient(self, values: Values) -> float:
+        gain = math.exp(values["hot_slope"]) * math.exp(values["hot_time"])
+        return self._reference - values["holding"] * gain
 
     def _form_of(self, values: Values) -> Form:
         form = self._form

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from hiltune.twin.model import Twin
 
 _FEWEST_ROWS = 8
 _GAP_PERIODS = 6
+_CURVES_KEPT = 16
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,18 @@ class Stretch:
     def _power_dose(self, dose: Array, curve: Characteristic) -> Array:
         if curve == STRAIGHT:
             return dose
-        steps = np.diff(self.time)
-        powers = curve.power(np.diff(dose) / np.maximum(steps, 1e-9))
-        return np.concatenate(([0.0], np.cumsum(powers * steps)))
+        if (key := (dose is self.heat_dose, curve)) not in self._power_doses:
+            if len(self._power_doses) > _CURVES_KEPT:
+                self._power_doses.clear()
+            steps = np.diff(self.time)
+            powers = curve.power(np.diff(dose) / np.maximum(steps, 1e-9))
+            self._power_doses[key] = np.concatenate(([0.0], np.cumsum(powers * steps)))
+        return self._power_doses[key]
+
+    @cached_property
+    def _power_doses(self) -> dict[tuple[bool, Characteristic], Array]:
+        """By channel and curve, since most steps of a fit leave the curves as they were."""
+        return {}
 
     def duty(self, moments: Array) -> Array:
         """The cool output at these moments, from 0 to 1."""

@@ -15,9 +15,9 @@ from hiltune.analysis.signals import without_spikes
 from hiltune.twin.changes import Change, quantities
 from hiltune.twin.estimation.innovations import Innovations
 from hiltune.twin.estimation.record import Control, Stretch, stretches
-from hiltune.twin.kernels import Onset, plant_of, replay
+from hiltune.twin.kernels import Onset, plant_of
 from hiltune.twin.model import Coil, Twin
-from hiltune.twin.predict import time_step
+from hiltune.twin.predict import under_powers
 
 # The unknowns are logarithms of factors on the heating, the cooling, the delays and the time
 # constants; the room; and then the fields of an Onset. These are their usual sizes, or 0 if held.
@@ -138,14 +138,11 @@ def strengths(
     if the heater was also turned off alone, and not only for a pulse of cooling.
     """
     time, readings = trace.time, without_spikes(trace.temperature)
-    plant = plant_of(twin.straight, time_step(twin))
     heat, cool = twin.heater.power(trace.heat), twin.cooler.power(trace.cool)
 
     def under(heat: Array, cool: Array) -> Array:
-        hot, cold = (np.append(0, np.cumsum(v[:-1] * np.diff(time))) for v in (heat, cool))
-        return replay(plant, onset, 0.0, 0.0, onset.cool, time, hot, cold, time)
+        return under_powers(twin, time, float(readings[0]), heat, cool)
 
-    onset = Onset(float(readings[0]), float(heat[0]), float(cool[0]), 0.0, 0.0)
     # A coil pulls harder on a heated bath. That goes to the cooling, or dead cooling would show.
     steady = np.full(len(time), np.median(cool[time >= since]))
     heated, unheated = under(heat, steady), under(0 * heat + heat[0], steady)

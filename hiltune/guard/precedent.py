@@ -1,0 +1,82 @@
+"""What the rig has already shown that it can do, which no later twin may deny.
+
+Once a stirrer stops, the probe follows the heater late and feebly. That looks just like a slow
+rig, so a fit learns it as one, and the heat that such a rig needs would boil the real bath.
+"""
+
+import math
+
+import numpy as np
+
+from hiltune.analysis.model import Array
+from hiltune.errors import Surprise
+from hiltune.guard import thresholds as at
+from hiltune.guard.answer import slowed
+from hiltune.guard.window import Window
+from hiltune.twin.model import Twin
+
+_MOST_SAMPLES, _MOST_STEPS = 20_000, 50_000
+
+
+class Precedent:
+    def __init__(self) -> None:
+        self.settled_on: Twin | None = None  # the first twin since the rig last proved itself
+        self._rows: list[tuple[float, float, float, float]] = []  # time, level, heat and cool
+        self._lowest, self._heated, self._noise_floor = math.inf, False, 0.0
+        self._complete = False
+
+    def see(self, window: Window) -> None:
+        """Keeps the record up to the first large rise under heat."""
+        if self._complete:
+            return
+        # The latest sample's outputs may yet be changed.
+        level = window.level[-2]
+        self._rows.append((window.time[-2], level, window.heat[-2], window.cool[-2]))
+        self._heated |= window.heat[-2] > 0
+        self._lowest = min(self._lowest, level) if self._heated else math.inf
+        self._noise_floor = window.blur
+        risen = level - self._lowest > at.FIRST_RISE + window.blur
+        self._complete = risen or len(self._rows) >= _MOST_SAMPLES
+
+    def denied_by(self, twin: Twin) -> Surprise | None:
+        """If that record holds a rise which is far too quick for this twin."""
+        if not (self._heated and twin.heater.fitted):
+            return None
+        time, level, heat, cool = np.array(self._rows).T
+        slack = at.SHARE_OF_DELAY * twin.delays[0] + at.RELAY_LEAD
+        earliest, latest = _climbed(twin, time, heat, cool, float(level[0]), slack)
+        wander, heated = at.LOAD * twin.hot.slope, np.maximum.accumulate(heat) > 0
+        for n in (2**power for power in range(int(math.log2(len(time))))):
+            rise, seconds = level[n:] - level[:-n], time[n:] - time[:-n]
+            due = latest[n:] - earliest[:-n] + wander * seconds
+            beyond = rise - self._noise_floor > np.maximum(at.FAR_QUICKER * due, at.WRONG_WAY)
+            if (denied := beyond & heated[n:]).any():
+                row = int(np.argmax(rise * denied))
+                return slowed(float(rise[row]), float(seconds[row]))
+        return None
+
+    def outdoes(self, twin: Twin, temperature: float) -> bool:
+        """Whether the heater did far more, at any output, by the twin that was settled on."""
+        if not (old := self.settled_on):
+            return False
+        soon, outputs = at.EARLY_DELAYS * old.delays[0], np.array([20.0, 50.0, 100.0])
+        now, before = (
+            each.straight.apparent(temperature).hot.step(soon) * each.heater.power(outputs)
+            for each in (twin, old)
+        )
+        return bool(np.all(now < at.STILL_AS_STRONG * before))
+
+
+def _climbed(
+    twin: Twin, time: Array, heat: Array, cool: Array, start: float, slack: float
+) -> tuple[Array, Array]:
+    """The sum of the twin's rises, up to `slack` seconds before and after each sample."""
+    from hiltune.twin.predict import under_powers
+
+    # The heater's curve may be wrong, so the twin is given the kinder of it and a straight line.
+    powers = np.maximum(twin.heater.power(heat), heat), twin.cooler.power(cool)
+    longer = np.union1d(time, time + slack)
+    held = (each[np.searchsorted(time, longer, side="right") - 1] for each in powers)
+    readings = under_powers(twin, longer, start, *held, least_step=np.ptp(longer) / _MOST_STEPS)
+    climbed = np.cumsum(np.diff(readings, prepend=readings[0]).clip(0))
+    return np.interp(time - slack, longer, climbed), np.interp(time + slack, longer, climbed)
