@@ -48,11 +48,18 @@ class Saboteur:
     def __call__(self, simulator: Simulator) -> None:
         plant, began, due = simulator.rig, simulator.rig.time, math.inf
         first, lift = plant.temperature, plant.temperature - plant.room
+        swings, nearest = "found swinging" in self._rig.situations, math.inf
 
         def see(_: bytes) -> None:
-            nonlocal due
-            moves = plant.temperature - first, plant.temperature - plant.room - lift
-            if min(map(abs, moves)) > _ANSWERED:  # a rig that follows the room has not answered
+            nonlocal due, nearest
+            # A rig that follows the room, or swings on by itself, has not answered hiltune.
+            now = plant.temperature - plant.room
+            moved = min(abs(plant.temperature - first), abs(now - lift))
+            if swings:
+                pushed = plant.mode == "manual" and plant.output * now > 0
+                nearest = min(nearest, abs(now)) if pushed or nearest < math.inf else nearest
+                moved = abs(now) - nearest
+            if moved > _ANSWERED:
                 due = min(due, plant.time + self._wait)
             if plant.time >= due and self.struck_at is None:
                 self.struck_at = plant.time - began

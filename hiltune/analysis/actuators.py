@@ -162,8 +162,9 @@ def relay_ripple(trace: Trace, hot: Channel, least: float, near: float = 0.0) ->
     # A loop that hunts is slower, and has an output that accounts for the swing.
     driven = 2 * hot.slope * abs(waves(cycles[[k]])[0] @ (heat - heat.mean())) / len(rows)
     unbidden = cycles[k] < 1.5 * hot.dead_time or rates[k] > 4 * driven
-    # A coarse reading of a steady climb is a sawtooth too.
-    plain = amplitudes[k] > max(least, resolution(temperature) / 2)
+    # A steady climb is a sawtooth too, if its reading is coarse or is only renewed now and then.
+    climb = np.average(np.abs(smooth(rate, int(longest / gap))), weights=size)
+    plain = amplitudes[k] > max(least, resolution(temperature) / 2, climb * cycles[k] / 2)
     return Ripple(float(cycles[k]), float(amplitudes[k])) if unbidden and plain else None
 
 

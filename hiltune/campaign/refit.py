@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from hiltune.twin.estimation.record import Control
 from hiltune.twin.estimation.ripple import heat_bias
 from hiltune.twin.model import Estimate, Twin
 
-_BY_HAND = ("pulses", "rest", "hot step", "cold step", "cold pulse", "check")
+_BY_HAND = ("pulses", "rest", "hot step", "cold step", "cold pulse", "check", "pause")
 _IDENTIFYING = (*_BY_HAND, "moves", "log")
 # A fit thins its record to a fixed length, so a longer one would blur the dead times.
 _LONGEST_DELAYS = 500
@@ -64,7 +65,7 @@ def learn(
     """
     campaign = store.campaign(campaign_id)
     test, span = campaign.test, campaign.procedure.span
-    runs = [run for run in store.runs(campaign_id) if not _spoilt(run) and run.id != without]
+    runs = [run for run in _trusted(store.runs(campaign_id)) if run.id != without]
     if rough:
         runs = _affordable(runs, _LONGEST_DELAYS * max(rough.delays))
         if test.sample_period > max(rough.delays):
@@ -148,6 +149,22 @@ def _spells(store: Store, campaign_id: int) -> Iterator[Spell]:
 def _spoilt(run: Run) -> bool:
     """A void run may hold the very fault that ended it."""
     return run.status in ("void", "running")
+
+
+def keeps_surprising(runs: Sequence[Run]) -> bool:
+    """One surprise on a sound rig was an event. Several say that its twin is wrong."""
+    return sum(map(_is_answered_pause, runs)) > 1
+
+
+def _is_answered_pause(run: Run) -> bool:
+    return run.kind == "pause" and run.status == "done"
+
+
+def _trusted(runs: Sequence[Run]) -> list[Run]:
+    if not keeps_surprising(runs):
+        return [run for run in runs if not (_spoilt(run) or run.kind == "pause")]
+    cleared = {before.id for before, run in pairwise(runs) if _is_answered_pause(run)}
+    return [run for run in runs if not _spoilt(run) or run.id in cleared]
 
 
 def _affordable(runs: Sequence[Run], seconds: float) -> list[Run]:

@@ -59,6 +59,7 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
         if not _ANSWERED[way] <= share.least < _BELIEVABLE:
             backward, read = share.most < -_BACKWARD, sampler.controller.reads_output
             raise causes.unanswered(surprise, backward=backward, outputs_read=read)
+        recording.result = Outcome(status="done", reason=surprise.seen)
     # The probe is true, so something else is heating the rig. A trip would turn off the cooling
     # that holds it, so from now on that is only warned of.
     guard.observes_cooling &= way > 0

@@ -13,9 +13,11 @@ from hiltune.guard import causes
 from hiltune.guard.answer import frozen
 from hiltune.session.session import Session
 from hiltune.settings import Space
+from hiltune.twin.characteristic import STRAIGHT
 from hiltune.twin.model import Twin
 
 _NUDGES, _NUDGE_DELAYS = 6, 3
+_UP_THE_CURVE = 25.0  # % of a heater's power
 _MOVE = 1.0  # °C that a pulse aims for, beyond the noise
 _PULSE_DELAYS, _LEAD_DELAYS, _TAIL_DELAYS = 1.5, 3.0, 1.5
 # A compressor answers a step of 10 % with all of its power, so it seems this much stronger.
@@ -195,6 +197,10 @@ class Pulses:
         # Manual mode turns the other channel off, which must not pass for this one's work.
         rival = self._held[-way] * other.slope if other else 0.0
         extra = max(max(move / shortest, rival) / slope, boldness**2)
+        if way > 0 and self._twin.heater != STRAIGHT and not self._sampler.guard.heater_cycle:
+            # The foot of a heater's curve is what a twin knows least, so the same heat goes faster.
+            briefer = min(max(_UP_THE_CURVE / extra, 1), shortest / self._period)
+            extra, shortest = extra * briefer, shortest / briefer
         output = min(self._held[way] + extra, self._most[way])
         rate = max(output - self._held[way], 1e-9) * slope
         if output - self._held[way] < min(extra, self._held[way]) / 4:
@@ -217,5 +223,5 @@ class Pulses:
             if sampler.guard.near_limit * output > 0:
                 output = 0.0
             sampler.manual(output)
-            sampler.tick(self._period)
+            sampler.tick(max(min(self._period, end - sampler.now), 0.1))
             self.each_sample()

@@ -55,11 +55,12 @@ class Trials:
         """Begins run 0, on the way to the start, and leaves it unscored. Returns its id."""
         sampler, regulator, test = self._sampler, self.regulator, self._test
         number = self._next_number("baseline")
+        here = round(sampler.guard.window.level[-1], 2)
+        step = min(max(test.start - here, -test.step), test.step)
+        # Beforehand, since the law is fitted to the run, which must hold no samples in manual.
+        sampler.use(settings)
+        sampler.auto(here)
         with sampler.record("baseline", number, forecast, settings=settings) as recording:
-            here = round(sampler.guard.window.level[-1], 2)
-            step = min(max(test.start - here, -test.step), test.step)
-            sampler.use(settings)
-            sampler.auto(here)
             for _ in range(_LEAD_SAMPLES):
                 sampler.tick(test.sample_period / _LEAD_SAMPLES)
             with suppress(Misbehaving):

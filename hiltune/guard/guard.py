@@ -61,7 +61,7 @@ class Guard:
     def _forget_moves(self) -> None:
         self._stillness = Stillness()
         self._response: Response | None = None
-        self.precedent.settled_on = None
+        self.precedent.absolve()
         self._flat_out = (0, 0.0)  # which way the output is at its end, and since when
         self._first.allowance.forget()
 
@@ -85,16 +85,20 @@ class Guard:
 
         One that may have learnt a fault is passed over, so that the earlier one finds the fault.
         """
-        if not self.precedent.outdoes(twin, temperature):
-            self.precedent.settled_on = self.precedent.settled_on or twin
+        if self.precedent.admits(twin, temperature, young=False):
             self._young, self._unknown = False, 0
             self._adopt(twin, temperature)
 
     def expect_roughly(self, twin: Twin, temperature: float, unknown: int) -> None:
         """A twin from the first pulses. `unknown` is 1 or -1 if it lacks that channel, or else 0."""
         # Fits that follow one another quickly would each wipe out what the last had seen.
-        too_soon = self._response and self._response.is_new(self.window)
-        if not (too_soon or self.precedent.outdoes(twin, temperature)):
+        if self._response and self._response.is_new(self.window):
+            return
+        if (
+            twin is self.twin
+            or unknown == 1
+            or self.precedent.admits(twin, temperature, young=True)
+        ):
             self._young, self._unknown = True, unknown
             self._adopt(twin, temperature)
 

@@ -20,27 +20,29 @@ _MOST_SAMPLES, _MOST_STEPS = 20_000, 50_000
 
 class Precedent:
     def __init__(self) -> None:
-        self.settled_on: Twin | None = None  # the first twin since the rig last proved itself
+        # A twin, the most heat that it had seen, and whether it was from the first pulses.
+        self._strongest: tuple[Twin, float, bool] | None = None
+        self._most_heat = 0.0
         self._rows: list[tuple[float, float, float, float]] = []  # time, level, heat and cool
-        self._lowest, self._heated, self._noise_floor = math.inf, False, 0.0
+        self._lowest, self._noise_floor = math.inf, 0.0
         self._complete = False
 
     def see(self, window: Window) -> None:
         """Keeps the record up to the first large rise under heat."""
+        self._most_heat = max(self._most_heat, window.heat[-2])
         if self._complete:
             return
         # The latest sample's outputs may yet be changed.
         level = window.level[-2]
         self._rows.append((window.time[-2], level, window.heat[-2], window.cool[-2]))
-        self._heated |= window.heat[-2] > 0
-        self._lowest = min(self._lowest, level) if self._heated else math.inf
+        self._lowest = min(self._lowest, level) if self._most_heat else math.inf
         self._noise_floor = window.blur
         risen = level - self._lowest > at.FIRST_RISE + window.blur
         self._complete = risen or len(self._rows) >= _MOST_SAMPLES
 
     def denied_by(self, twin: Twin) -> Surprise | None:
         """If that record holds a rise which is far too quick for this twin."""
-        if not (self._heated and twin.heater.fitted):
+        if not (self._most_heat and twin.heater.fitted):
             return None
         time, level, heat, cool = np.array(self._rows).T
         slack = at.SHARE_OF_DELAY * twin.delays[0] + at.RELAY_LEAD
@@ -55,16 +57,25 @@ class Precedent:
                 return slowed(float(rise[row]), float(seconds[row]))
         return None
 
-    def outdoes(self, twin: Twin, temperature: float) -> bool:
-        """Whether the heater did far more, at any output, by the twin that was settled on."""
-        if not (old := self.settled_on):
-            return False
-        soon, outputs = at.EARLY_DELAYS * old.delays[0], np.array([20.0, 50.0, 100.0])
-        now, before = (
-            each.straight.apparent(temperature).hot.step(soon) * each.heater.power(outputs)
-            for each in (twin, old)
-        )
-        return bool(np.all(now < at.STILL_AS_STRONG * before))
+    def admits(self, twin: Twin, temperature: float, *, young: bool) -> bool:
+        """Not if an earlier twin's heater did far more, at the largest output that it had seen."""
+        if self._strongest:
+            old, output, was_young = self._strongest
+            soon = at.EARLY_DELAYS * old.delays[0]
+            now, before = (
+                each.straight.apparent(temperature).hot.step(soon) * each.heater.power(output)
+                for each in (twin, old)
+            )
+            if young >= was_young and now < at.STILL_AS_STRONG * before:
+                return False
+            if not was_young or (young and self._most_heat <= output):
+                return True
+        self._strongest = twin, self._most_heat or at.FULL_OUTPUT, young
+        return True
+
+    def absolve(self) -> None:
+        """The rig has been asked whether it still answers, so the next twin starts afresh."""
+        self._strongest = None
 
 
 def _climbed(

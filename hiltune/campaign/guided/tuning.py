@@ -11,7 +11,7 @@ from hiltune.campaign.guided.cautions import about_proposal, cautions
 from hiltune.campaign.guided.from_log import kept_log
 from hiltune.campaign.guided.retune import Retune
 from hiltune.campaign.guided.tradeoff import tradeoff
-from hiltune.campaign.refit import refit
+from hiltune.campaign.refit import keeps_surprising, refit
 from hiltune.experiment.law_probe import probe_law
 from hiltune.experiment.pulses.run import run_pulses
 from hiltune.experiment.step_test import Trials
@@ -40,6 +40,8 @@ class GuidedMethod:
             session.note(resumed_after=[*stored.resumed_after, earlier_runs[-1].id])
         self._retune = Retune(session)
         found = stored.estimate or refit(session, self._identify())
+        if stored.estimate and keeps_surprising(earlier_runs):
+            found = refit(session, found.best)
         self._rig, self._space = session.rig, session.space
         self.trials = Trials(session, found.best.apparent(self._rig.step_test.target), self._space)
         self._at_start = False

@@ -63,16 +63,19 @@ class _Identification:
         self._largest = {1: 0.0, -1: 0.0}
         self._pulses: Counter[int] = Counter()
         self._unanswered = 0  # heat pulses in a row
-        self._reversed: Counter[int] = Counter()  # pulses in a row that went the wrong way
+        self._series: Push | None = None  # since the pushes last changed their way
         self._heater_works = self._heater_known = False
         self._faint = False  # whether its first answer was
         self._resting = 0.0
+        self._room = math.nan  # if the rig was found at rest there
         self._dose_a_degree = 0.0  # % × s, of the last pulse of cooling
         self._too_little = 0.0  # % of cooling that got nowhere, far above the test
 
     def run(self, holding: float) -> Generator[Order, Samples, Twin]:
         self._resting = holding
         yield from listen(self._log, self._brief, holding)
+        if not (holding or self._log.trend(_TREND_SAMPLES)[1]):
+            self._room = self._log.temperature
         twin = yield from self._from_log()
         twin = twin or self._prior or (yield from self._feel(holding))
         stuck = False
@@ -211,6 +214,7 @@ class _Identification:
             if unexplained or any(each.disturbed for each in kept):
                 raise doubt
             self._log.doubt = self._log.twin = None
+            self._largest = {way: min(self._largest[way], self._step(way)) for way in (1, -1)}
         self._heater_known |= self._trusted(1)
         known, log = [way for way in self._ways if self._trusted(way)], self._log
         if len(known) == len(self._ways):
@@ -237,6 +241,9 @@ class _Identification:
             strength = strength if way > 0 else 1
             probe = Probe(log, brief, base, way, boldness, strength)
             answer, faint = yield from probe.run()
+            if not (self._series and self._series.sign == way):
+                self._series = probe.push
+            self._check_series(probe.push)
             self._faint |= faint
             backward = 0 if answer > 0 else backward - answer
             if backward == 2:
@@ -293,6 +300,11 @@ class _Identification:
             duration = max(duration, _RELAY_CYCLE + log.period)
         duration = min(duration, self._longest_safe(twin, output))
         push = Push(way, began, was, trend=log.trend(_TREND_SAMPLES)[1])
+        holds = way * output <= max(way * twin.least_output(was), 0) * _BARELY_MORE
+        # A rig falls back toward the room by itself, but does not run away from it.
+        must_gain = not holds or way * (was - self._room) < brief.test.step
+        same_way = must_gain and self._series and self._series.sign == way
+        self._series = self._series if same_way else push if must_gain else None
         yield from self._hold(push, output, duration, distance)
         dose = -output * (log.now - began)
         # A relay may let a short pulse pass between two of its cycles.
@@ -306,11 +318,7 @@ class _Identification:
         self._resting = round(resting, 1)
         yield from self._hold(push, self._resting, (_REST_BEATS + feeling) * beat)
         self._pulses[way] += 1
-        # Once may be a lid that was lifted. But such a pulse is never followed by a larger one.
-        needed = way * output > max(way * twin.least_output(was), 0) * _BARELY_MORE
-        self._reversed[way] = (self._reversed[way] + 1) * (needed and push.is_reversed(log.blur()))
-        if self._reversed[way] > 1:
-            raise push.surprise(log.blur())
+        backward = must_gain and push.is_reversed(log.blur())
         if way < 0:
             self._dose_a_degree = dose / max(log.rise(began, -1), log.blur(), brief.test.step / 10)
         # A pulse that does little more than hold a warm rig is not meant to raise it.
@@ -319,7 +327,7 @@ class _Identification:
         too_brief = log.now - began < max(known, default=0.0)
         if too_brief:
             self._pulses[way] -= 1
-        elif self._reversed[way]:
+        elif backward:  # it may be a lid that was lifted, but nothing larger may follow
             self._largest[way] = min(self._largest[way], abs(output) / _GROWTH)
         elif way < 0 or only_holds or self._heat_answered(log.rise(began), 0.0 if feeling else due):
             self._largest[way] = max(self._largest[way], abs(output))
@@ -335,9 +343,20 @@ class _Identification:
 
         def is_over() -> bool:
             push.see(log.now, log.temperature)
+            self._check_series(push)
             return push.moved > (distance or math.inf) or strayed()
 
         return log.hold(output, duration, is_over)
+
+    def _check_series(self, push: Push) -> None:
+        """One push can seem to answer an earlier one. Several the same way must gain ground."""
+        series, log, step = self._series, self._log, self._brief.test.step
+        if series and series.sign == push.sign:
+            series.see(log.now, log.temperature)
+            if series.moved < 0 and series.is_backward(
+                log.blur() + step / (1 + (series is not push))
+            ):
+                raise series.surprise(log.blur())
 
     def _longest_safe(self, twin: Twin, output: float) -> float:
         """Above the outputs tried so far, a heater's power may grow as their square."""

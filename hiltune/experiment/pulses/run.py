@@ -111,7 +111,9 @@ def run_pulses(
     )
 
 
-def _start_again(session: Session, wait: Callable[[], None], *, never_answered: bool = False) -> None:
+def _start_again(
+    session: Session, wait: Callable[[], None], *, never_answered: bool = False
+) -> None:
     sampler = session.sampler
     sampler.manual(0)
     sampler.close_void()

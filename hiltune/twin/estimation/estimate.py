@@ -10,6 +10,7 @@ from hiltune.analysis.fitting import fair, unseen_blocks
 from hiltune.analysis.model import Array, Trace
 from hiltune.analysis.signals import noise_level, resolution
 from hiltune.errors import HiltuneError
+from hiltune.twin.characteristic import ABSENT, STRAIGHT
 from hiltune.twin.estimation.disturbance import set_aside
 from hiltune.twin.estimation.first_guess import first_guess
 from hiltune.twin.estimation.fit import Fit, Problem, fit
@@ -83,8 +84,16 @@ def plain_fits(
     A curved heater, a heavy vessel or a disturbance is allowed for at once, or the cooling
     would be blamed for it.
     """
-    fits = _plain_fits(record, reference, cooling=cooling, prior=prior)
+    logged, fits = record, _plain_fits(record, reference, cooling=cooling, prior=prior)
     record, best = _explained(record, fits[0], reference, prior, _PLAINLY_BETTER)
+    bent = prior and prior.heater not in (STRAIGHT, ABSENT) and not record[0].control
+    if prior and bent and best.twin.delays[0] > _UNLIKE_DELAYS * prior.delays[0]:
+        # A straight fit takes an output that did nothing for a long delay, and cannot find back.
+        curved = Structure(best.structure.cold, lags=True, curved=True)
+        again = fit(
+            Problem(curved, prior, reference, logged), values_of(prior, reference), passes=3
+        )
+        record, best = _explained(logged, again, reference, prior, _PLAINLY_BETTER)
     if best is fits[0]:
         return record, fits
     return record, _with_gains_of(best, fits, record, reference)
@@ -143,13 +152,14 @@ def _explained(
     record: Sequence[Stretch], found: Fit, reference: float, prior: Twin | None, share: float
 ) -> tuple[Sequence[Stretch], Fit]:
     """Adds a part, or sets a disturbance aside, while that cuts the error to `share` of itself."""
-    if record[0].control or misfit(record, found) < _WELL_EXPLAINED / share**2:
+    enough = _WELL_EXPLAINED / share**2
+    if record[0].control or misfit(record, found) < enough:
         return record, found
     if not found.structure.lags:  # or a curve or a disturbance might stand in for them
         lagging = refit(found, replace(found.structure, lags=True), record, reference)
         found = lagging if lagging.error < _BETTER * found.error else found
     for _ in range(_MOST_CAUSES):
-        if misfit(record, found) < _WELL_EXPLAINED / share**2:
+        if misfit(record, found) < enough:
             break
         rivals: list[tuple[Sequence[Stretch], Fit]] = []
         if not found.structure.second_mass:
@@ -231,8 +241,8 @@ def _held_out(found: Fit, usual: float) -> float:
     errors = problem.errors(found.values)
     ages = np.concatenate([stretch.read_at - stretch.time[0] for stretch in problem.record])
     for unseen in unseen_blocks(blocks, _FOLDS, ages > _OPENING_DELAYS * problem.delay):
-        refit = fit(problem, found.values, passes=1, use=(~unseen).astype(float))
-        errors[unseen] = problem.errors(refit.values)[unseen]
+        blind = fit(problem, found.values, passes=1, use=(~unseen).astype(float))
+        errors[unseen] = problem.errors(blind.values)[unseen]
     return float(np.mean(fair(errors, 2 * usual) ** 2)) + 1e-12
 
 
