@@ -163,7 +163,7 @@ def relay_ripple(trace: Trace, hot: Channel, least: float, near: float = 0.0) ->
     driven = 2 * hot.slope * abs(waves(cycles[[k]])[0] @ (heat - heat.mean())) / len(rows)
     unbidden = cycles[k] < 1.5 * hot.dead_time or rates[k] > 4 * driven
     # A steady climb is a sawtooth too, if its reading is coarse or is only renewed now and then.
-    climb = np.average(np.abs(smooth(rate, int(longest / gap))), weights=size)
+    climb = np.quantile(np.abs(smooth(rate, max(round(2 * cycles[k] / gap), 2))), 0.75)
     plain = amplitudes[k] > max(least, resolution(temperature) / 2, climb * cycles[k] / 2)
     return Ripple(float(cycles[k]), float(amplitudes[k])) if unbidden and plain else None
 

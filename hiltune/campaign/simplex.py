@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from hiltune.analysis.model import Model
+from hiltune.analysis.fopdt.replay import unexplained
+from hiltune.analysis.model import Model, Trace
 from hiltune.analysis.rules import ziegler_nichols
+from hiltune.analysis.signals import FEWEST_SAMPLES
 from hiltune.campaign import timings
 from hiltune.experiment.open_loop import identify
 from hiltune.experiment.pulses.run import run_pulses
@@ -19,7 +21,8 @@ from hiltune.twin.model import loop_margins
 
 # When a whole first simplex is cut short, the next starts with bands and ti this much larger.
 _WIDER_BANDS, _LONGER_TI = 3, 2
-_RUN_DELAYS = 45
+_RUN_DELAYS, _LEAD_DELAYS = 45, 2
+_UNEXPLAINED = 0.1  # of the step, which a channel that is a quarter stronger or weaker leaves
 
 
 def _by_steps(session: Session) -> Model:
@@ -69,12 +72,26 @@ class SimplexMethod:
 
     def tell(self, runs: Sequence[Trial]) -> None:
         if finished := [run for run in runs if run.status == "scored"]:
-            self.trials.recommend(min(finished, key=lambda run: (run.fr, run.overshoot)))
+            best = min(finished, key=lambda run: (run.fr, run.overshoot))
+            if not (best.unconfirmed or self._explains(best)):
+                self._session.store.update_run(best.id, unconfirmed=True)
+            self.trials.recommend(best)
         start, searched = self._usable_start([run for run in runs if run.number])
         scores = [(run.settings, run.fr) for run in searched]
         method, steps = self._rig.search.method, self._steps_from(start)
         self._progress = replay(method, self._space, start, steps, scores)
         self._session.note(statistics=self._progress.statistics)
+
+    def _explains(self, run: Trial) -> bool:
+        """The search needs no model, but the Ms that is stated comes from one."""
+        store, stored = self._session.store, self._session.stored()
+        if stored.estimate:
+            return stored.estimate.explains
+        since = run.started - _LEAD_DELAYS * self._model.dead_time
+        runs = [r for r in store.runs(stored.id) if r.id <= run.id and (r.ended or 0.0) > since]
+        trace = Trace.join([store.trace(each.id) for each in runs])
+        trace, most = trace.rows(trace.time > since), _UNEXPLAINED * self._rig.test.step
+        return len(trace) < FEWEST_SAMPLES or unexplained(self._model, trace, run.started) < most
 
     def ask(self, runs: Sequence[Trial]) -> Settings | str:
         progress = self._progress

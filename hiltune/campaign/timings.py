@@ -102,7 +102,7 @@ def _band(rig: Rig, resolution: float, noise: float) -> float:
 
 def _timings(rig: Rig, twin: Twin, most: float, least: float) -> dict[str, float]:
     test, model = rig.step_test, twin.straight.apparent(rig.test.start)
-    loss = (test.start - twin.ambient) / twin.hot.time_constant
+    loss = -twin.coasting(test.start)
     heat, cool = twin.heater.power(min(most, twin.form.max_heat)), twin.cooler.power(most)
     rates = [heat * model.hot.slope - loss, cool * model.cold.slope + loss if model.cold else loss]
     crossing = test.step * (1 + twin.mass_ratio) / max(min(rates), 1e-9)

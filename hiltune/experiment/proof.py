@@ -22,6 +22,7 @@ _MOVE = 1.0  # °C that a pulse aims for, beyond the noise
 _PULSE_DELAYS, _LEAD_DELAYS, _TAIL_DELAYS = 1.5, 3.0, 1.5
 # A compressor answers a step of 10 % with all of its power, so it seems this much stronger.
 _SUSPECT_COOLING = 2.5  # times the heater's slope
+_NEXT_TO_NONE = 0.1  # the same, of cooling that a fit may have made of something else
 _FAINT_MOVE, _OVERRUN = 0.3, 1.5  # °C
 # Shares of the move due. A pulse that is not plainly felt is repeated, as a valve may ignore a
 # small one; and a bold one counts unless it is plainly not felt.
@@ -85,7 +86,8 @@ def prove_outputs(session: Session, space: Space) -> None:
         if window.unchanged >= len(sampler.trace()) // 2:
             raise frozen(sampler.latest.temperature)
         for way in unfelt:
-            session.warn(causes.unfelt_at_the_end(way))
+            never = way < 0 and pulses.cooling_share < _NEXT_TO_NONE
+            session.warn(causes.NEVER_COOLED if never else causes.unfelt_at_the_end(way))
         sampler.auto(setpoint)
     if pulses.cooling_is_suspect:
         # The faint pulse may have come in a compressor's rest, and a later one after it.
@@ -138,9 +140,14 @@ class Pulses:
         window.memory = max(window.memory, self._rig.test.max_duration)
 
     @property
-    def cooling_is_suspect(self) -> bool:
+    def cooling_share(self) -> float:
+        """Its slope over the heater's."""
         cold = self._channels.get(-1)
-        return cold is not None and cold.slope >= _SUSPECT_COOLING * self._channels[1].slope
+        return cold.slope / self._channels[1].slope if cold else 0.0
+
+    @property
+    def cooling_is_suspect(self) -> bool:
+        return self.cooling_share >= _SUSPECT_COOLING
 
     def hold(self, output: float, delays: float) -> None:
         curve = self._twin.heater if output > 0 else self._twin.cooler

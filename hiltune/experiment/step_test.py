@@ -1,6 +1,5 @@
 """Runs: each tries one set of settings in the step test, and is scored by FR."""
 
-from contextlib import suppress
 from dataclasses import asdict, replace
 from statistics import fmean
 
@@ -63,12 +62,15 @@ class Trials:
         with sampler.record("baseline", number, forecast, settings=settings) as recording:
             for _ in range(_LEAD_SAMPLES):
                 sampler.tick(test.sample_period / _LEAD_SAMPLES)
-            with suppress(Misbehaving):
+            try:
                 self._check_kick(step)
                 settling = regulator.follow(sampler.auto(round(here + step, 2)))
                 end = _GLIMPSE_DELAYS * regulator.model.dead_time
                 while settling.elapsed < end:
                     settling.advance(until=end, furthest=(-2 * test.step, 2 * test.step))
+            except Misbehaving:
+                with sampler.aside("settle"):
+                    regulator.back_off()
         return recording.id
 
     def recommend(self, run: Trial) -> None:

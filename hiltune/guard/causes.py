@@ -5,6 +5,10 @@ from hiltune.errors import Fault, HiltuneError, Surprise, Trip
 
 _WATER_BOILS = (88.0, 103.0)  # °C, from a high plateau to a brine
 WIRING = "Heating and cooling may be wired the wrong way round."
+NEVER_COOLED = (
+    "No cooling was found in a last check, and next to none before it. If the rig should have "
+    "cooling, check that it runs and that its coolant is cold, and tune again."
+)
 
 
 def channel(sign: int) -> str:

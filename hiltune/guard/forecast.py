@@ -1,14 +1,19 @@
 """Where the temperature will be a dead time from now, whatever the controller does next."""
 
+import math
+
 from hiltune.analysis.model import Model
+from hiltune.guard.thresholds import AMBIENT_ERROR
 from hiltune.guard.window import Window
 
 
-def forecast(window: Window, model: Model | None, delay: float, *, trust: float = 1.0) -> float:
+def forecast(
+    window: Window, model: Model | None, delay: float, *, trust: float = 1.0, room: float = math.nan
+) -> float:
     """The present trend, corrected for the changes of output that have not yet shown.
 
     Without a model, `delay` is how long the rig was seen to take to answer. `trust` is the
-    share of the correction that counts.
+    share of the correction that counts, and `room` is where the rig would rest.
     """
     if model is None:
         ahead = delay + 2 * window.lag
@@ -18,6 +23,7 @@ def forecast(window: Window, model: Model | None, delay: float, *, trust: float 
     coming = window.level[-1] + window.slope(horizon) * ahead
     if not window.covers(ahead + horizon):
         return coming
+    trend, given = coming, {}
     for channel, outputs, sign in zip(
         model.channels, (window.power, window.flow), (1, -1), strict=False
     ):
@@ -25,5 +31,12 @@ def forecast(window: Window, model: Model | None, delay: float, *, trust: float 
         shown = outputs[window.index_before(channel.dead_time + lag + horizon) : shown_until + 1]
         waiting = outputs[shown_until:-1] or outputs[-1:]
         change = sum(waiting) / len(waiting) - sum(shown) / len(shown)
-        coming += trust * sign * change * float(channel.step(2 * channel.dead_time + lag))
-    return coming
+        effect = sign * float(channel.step(2 * channel.dead_time + lag))
+        coming += trust * change * effect
+        given[sign] = effect * max(*shown, *waiting)
+    # An output that is withdrawn only lets the other channel and the room take over.
+    sign, level = 1 if coming > trend else -1, window.level[-1]
+    quickest = min(channel.time_constant for channel in model.channels)
+    unaided = (max(sign * (room - level), 0.0) + AMBIENT_ERROR) * ahead / quickest
+    most = max(sign * (trend - level), 0.0) + abs(given.get(sign, 0.0)) + 2 * unaided
+    return level + sign * most if sign * (coming - level) > most else coming

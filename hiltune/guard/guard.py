@@ -158,7 +158,7 @@ class Guard:
             window.unbroken_since, self._flat_out = sample.time, (0, 0.0)
         window.add(sample)
         trust = 1.0 if self._outputs_read else at.KEPT[1]
-        self.forecast = forecast(window, self.model, self._delay, trust=trust)
+        self.forecast = forecast(window, self.model, self._delay, trust=trust, room=self.ambient)
         self._forecast_change = self.forecast - expected
         self._limits.check(window, sample, expected, self.forecast, self._delay)
         if len(window.time) < 3:

@@ -46,12 +46,18 @@ class Precedent:
             return None
         time, level, heat, cool = np.array(self._rows).T
         slack = at.SHARE_OF_DELAY * twin.delays[0] + at.RELAY_LEAD
-        earliest, latest = _climbed(twin, time, heat, cool, float(level[0]), slack)
+        longer = np.union1d(time, time + slack)
+        readings = _replayed(twin, time, heat, cool, float(level[0]), longer)
+        climbed = np.cumsum(np.diff(readings, prepend=readings[0]).clip(0))
+        earliest, latest = (np.interp(time + way * slack, longer, climbed) for way in (-1, 1))
+        # A rig that something has chilled comes back by itself.
+        chilled = (np.interp(time, longer, readings) - level).clip(0)
         wander, heated = at.LOAD * twin.hot.slope, np.maximum.accumulate(heat) > 0
         for n in (2**power for power in range(int(math.log2(len(time))))):
             rise, seconds = level[n:] - level[:-n], time[n:] - time[:-n]
             due = latest[n:] - earliest[:-n] + wander * seconds
-            beyond = rise - self._noise_floor > np.maximum(at.FAR_QUICKER * due, at.WRONG_WAY)
+            unbidden = rise - chilled[:-n] - self._noise_floor
+            beyond = unbidden > np.maximum(at.FAR_QUICKER * due, at.WRONG_WAY)
             if (denied := beyond & heated[n:]).any():
                 row = int(np.argmax(rise * denied))
                 return slowed(float(rise[row]), float(seconds[row]))
@@ -78,16 +84,12 @@ class Precedent:
         self._strongest = None
 
 
-def _climbed(
-    twin: Twin, time: Array, heat: Array, cool: Array, start: float, slack: float
-) -> tuple[Array, Array]:
-    """The sum of the twin's rises, up to `slack` seconds before and after each sample."""
+def _replayed(
+    twin: Twin, time: Array, heat: Array, cool: Array, start: float, moments: Array
+) -> Array:
     from hiltune.twin.predict import under_powers
 
     # The heater's curve may be wrong, so the twin is given the kinder of it and a straight line.
     powers = np.maximum(twin.heater.power(heat), heat), twin.cooler.power(cool)
-    longer = np.union1d(time, time + slack)
-    held = (each[np.searchsorted(time, longer, side="right") - 1] for each in powers)
-    readings = under_powers(twin, longer, start, *held, least_step=np.ptp(longer) / _MOST_STEPS)
-    climbed = np.cumsum(np.diff(readings, prepend=readings[0]).clip(0))
-    return np.interp(time - slack, longer, climbed), np.interp(time + slack, longer, climbed)
+    held = (each[np.searchsorted(time, moments, side="right") - 1] for each in powers)
+    return under_powers(twin, moments, start, *held, least_step=np.ptp(moments) / _MOST_STEPS)

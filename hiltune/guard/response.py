@@ -35,7 +35,11 @@ class Response:
         believed = self._is_believed(window, now)
         self.observer.follow(window, believed=believed)
         lately = window.index_before(2 * now.lag + window.lag)
-        untried = now.unknown * (max(window.heat[lately:]) - max(window.cool[lately:])) > 0
+        own, other = (
+            max(each[lately:]) for each in (window.heat, window.cool)[:: now.unknown or 1]
+        )
+        # A loop at rest flickers into its other channel, but every pulse of one counts.
+        untried = now.unknown and own > (0 if now.young else other)
         if untried or not window.covers(2 * now.lag):
             self.observer.anchor(window)
             self._overdue, self._astray = {}, None

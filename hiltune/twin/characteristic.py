@@ -1,11 +1,12 @@
-"""An actuator's characteristic: how much of its power each output gives."""
+"""The model's curves: how much of its power an output gives, and how a hot rig radiates."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 # The outputs above the holding one that a load calls for, and the least that count as holding.
-_LOAD = 10.0
+_LOAD, _FOOT = 10.0, 30.0
+ROOM_KELVIN = 295.0
 _OUTPUTS = np.linspace(0, 100, 1001)
 
 
@@ -32,7 +33,9 @@ class Characteristic(NamedTuple):
         if self == STRAIGHT or not self.fitted:  # so the settings stay safe if it is only dead
             return 1.0
         low = max(self.output_for(min(max(holding, 0.0), 99.0)), self.threshold)
-        outputs = np.linspace(low, min(max(low, _LOAD) + _LOAD, 100), 6)
+        # A curve's foot can pass for a threshold, which only holding the rig there would show.
+        has_foot = holding <= 0 and self.threshold + self.dimmer > 0
+        outputs = np.linspace(low, min(max(low, _FOOT if has_foot else _LOAD) + _LOAD, 100), 6)
         return float((np.diff(self.power(outputs)) / np.diff(outputs)).max())
 
     def __str__(self) -> str:
@@ -48,3 +51,9 @@ def power(curve: Characteristic, output: Any) -> Any:
     share = np.fmax(output - curve.threshold, 0.0) / (100 - curve.threshold)
     share = share - curve.dimmer * np.sin(2 * np.pi * share) / (2 * np.pi)
     return 100 * curve.fitted * np.fmax(share, 1e-12) ** curve.exponent
+
+
+def radiated(share: float, rise: Any) -> Any:
+    """What multiplies the loss at `rise` °C above the room, if near it `share` is by radiation."""
+    ratio = 1 + rise / ROOM_KELVIN
+    return 1 + share * ((1 + ratio) * (1 + ratio * ratio) / 4 - 1)

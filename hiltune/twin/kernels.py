@@ -51,6 +51,7 @@ class Plant(NamedTuple):
     ambient: float
     hot_slope: float
     hot_loss: float
+    radiation: float
     hot_dead_time: float
     cold_slope: float
     cold_loss: float
@@ -86,6 +87,7 @@ def plant_of(twin: Twin, dt: float) -> Plant:
         twin.ambient,
         twin.hot.slope,
         1 / twin.hot.time_constant,
+        twin.radiation,
         twin.hot.dead_time,
         channel.slope,
         1 / channel.time_constant,
@@ -102,7 +104,7 @@ def plant_of(twin: Twin, dt: float) -> Plant:
     return Plant._make([*map(float, numbers), *curves])
 
 
-_bent = compiled(characteristic.power)
+_bent, _radiated = compiled(characteristic.power), compiled(characteristic.radiated)
 
 
 @compiled
@@ -133,7 +135,8 @@ def advance(p: Plant, x: State, heat: float, cool: float, load: float) -> State:
     mean_cool = cool + (x.cool - cool) * p.cooler_mean
     coil = p.coil_rate * mean_cool
     drive = p.hot_slope * mean_heat - coil * (p.ambient - p.coolant) + load
-    hot, hot_mass = _masses(p, x.hot, x.hot_mass, drive, p.hot_loss + coil)
+    loss = p.hot_loss * _radiated(p.radiation, x.hot) if p.radiation else p.hot_loss
+    hot, hot_mass = _masses(p, x.hot, x.hot_mass, drive, loss + coil)
     cold, cold_mass = _masses(p, x.cold, x.cold_mass, p.cold_slope * mean_cool, p.cold_loss)
     before, after = p.ambient + x.hot - x.cold, p.ambient + hot - cold
     return State(
@@ -194,12 +197,13 @@ def mean_holding_demand(
 ) -> float:
     """The same, for a demand that jitters as in `mean_outputs`."""
     low, high = demand_range(law)
-    pull = p.coil_rate * (temperature - p.coolant) + p.cold_slope * p.hot_loss / p.cold_loss
-    pull = max(pull, 0.0)  # or a coil warmer than the rig would seem to hold it, fully open
+    # A coil that is warmer than the rig would seem to hold it, fully open.
+    pull = max(p.coil_rate * (temperature - p.coolant), 0.0)
     for _ in range(40):
         middle = 0.5 * (low + high)
         heat, cool = powers(p, *mean_outputs(law, middle, jitter, deviates))
-        if p.hot_slope * heat - pull * cool > p.hot_loss * (temperature - p.ambient):
+        rise = temperature - p.ambient + p.cold_slope * cool / p.cold_loss
+        if p.hot_slope * heat - pull * cool > p.hot_loss * rise * _radiated(p.radiation, rise):
             high = middle
         else:
             low = middle
@@ -277,7 +281,9 @@ def law_errors(law: Law, rows: Array, demands: Array) -> Array:
     which those outputs show, so that one miss does not count for ever.
     """
     time, reading, setpoint, heat, cool = rows[0], rows[1], rows[2], rows[3], rows[4]
-    pid = Pid(demands[0] - setpoint[0] + reading[0], 0.0, setpoint[0], reading[0], False)
+    error = setpoint[0] - reading[0]
+    proportional = error * (law.above if error < 0 else 1.0)
+    pid = Pid(demands[0] - proportional, 0.0, setpoint[0], reading[0], False)
     errors = np.zeros(len(time))
     for k in range(1, len(time)):
         dt = time[k] - time[k - 1]

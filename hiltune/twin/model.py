@@ -11,7 +11,7 @@ from hiltune.analysis.law import Form, Law, Response
 from hiltune.analysis.margins import Margins, frequencies, margins_of, peak_sensitivity
 from hiltune.analysis.model import Array, Channel, Model
 from hiltune.settings import Settings
-from hiltune.twin.characteristic import STRAIGHT, Characteristic
+from hiltune.twin.characteristic import ROOM_KELVIN, STRAIGHT, Characteristic, radiated
 
 # A law's gain between these is taken as 1.
 AS_DOCUMENTED = (0.92, 1.09)
@@ -50,6 +50,7 @@ class Twin:
     form: Form = Form()  # of its controller's law
     heater: Characteristic = STRAIGHT
     cooler: Characteristic = STRAIGHT
+    radiation: float = 0.0  # its share of the loss, near the room's temperature
     rival_forms: tuple[Form, ...] = ()  # that the record does not rule out
 
     @classmethod
@@ -63,6 +64,7 @@ class Twin:
     def __str__(self) -> str:
         lags = self.heater_lag or self.cooler_lag or self.sensor_lag
         parts = {"lags": lags, "a second mass": self.mass_ratio, "a pulsed valve": self.valve_cycle}
+        parts["radiation"] = self.radiation
         curves = (self.heater, self.cooler)
         parts["curved outputs"] = any(each.fitted and each != STRAIGHT for each in curves)
         extras = ", ".join(name for name, present in parts.items() if present)
@@ -144,6 +146,11 @@ class Twin:
         """The loop's time scale: the longer delay, unless that is tiny beside the time constant."""
         return max(*self.delays, self.hot.time_constant / 50)
 
+    def coasting(self, temperature: float) -> float:
+        """The °C a second that the rig makes there with no output."""
+        rise = temperature - self.ambient
+        return float(-rise * radiated(self.radiation, max(rise, 0.0)) / self.hot.time_constant)
+
     def least_output(self, temperature: float) -> float:
         """The signed output that holds `temperature` with one channel. It may exceed ±100."""
         return self.output_for(self.least_power(temperature))
@@ -151,7 +158,7 @@ class Twin:
     def least_power(self, temperature: float) -> float:
         rise = temperature - self.ambient
         if rise >= 0 or self.cold is None:
-            return rise / self.hot.gain
+            return float(rise * radiated(self.radiation, rise) / self.hot.gain)
         if isinstance(self.cold, Channel):
             return rise / self.cold.gain
         return rise / self.hot.time_constant / self.cooling_slope(temperature)
@@ -205,7 +212,9 @@ class Twin:
         return {zone: margins_of(omega, max(loops[zone], key=peak_sensitivity)) for zone in loops}
 
     def _linearised(self, temperature: float) -> tuple[Channel, Channel | None]:
-        hot, cold = self.hot, self.cold
+        rise, cold = max(temperature - self.ambient, 0.0), self.cold
+        steeper = 1 + self.radiation * ((1 + rise / ROOM_KELVIN) ** 3 - 1)
+        hot = Channel(self.hot.gain / steeper, self.hot.time_constant / steeper, self.hot.dead_time)
         if isinstance(cold, Coil):
             opening = min(max(-self.least_power(temperature), 0), 100)
             tau = 1 / (1 / hot.time_constant + cold.rate * opening)

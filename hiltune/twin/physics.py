@@ -7,7 +7,8 @@ come out, in % of full power, a mass x with time constant τ and a second mass m
 
 Two-channel: each channel has such a pair, driven by slope · output, and T = ambient + hot - cold.
 Energy balance: there is one pair, T = ambient + x, and the drive is
-hot.slope · heat - cold.rate · cool · (T - cold.coolant). The probe reads T through `sensor_lag`.
+hot.slope · heat - cold.rate · cool · (T - cold.coolant). Radiation makes the loss x / τ grow
+faster than x. The probe reads T through `sensor_lag`.
 """
 
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hiltune.analysis.model import Channel
+from hiltune.twin.characteristic import radiated
 from hiltune.twin.model import Coil, Twin
 
 Value = Any  # a number, an array or a CasADi expression
@@ -45,7 +47,8 @@ def lag_rate(source: Value, value: Value, time_constant: float) -> Value:
 def rates(twin: Twin, x: State, heat: Value, cool: Value) -> State:
     """Each part's change in a second. `heat` and `cool` are the powers that arrive now."""
     temperature = temperature_of(twin, x)
-    warming = twin.hot.slope * x.heat - x.hot / twin.hot.time_constant
+    loss = x.hot * radiated(twin.radiation, x.hot) / twin.hot.time_constant
+    warming = twin.hot.slope * x.heat - loss
     cooling = 0 * x.cold
     if isinstance(twin.cold, Coil):
         warming -= twin.cold.slope_at(temperature) * x.cool

@@ -1,5 +1,7 @@
 """Everything that says how the plant behaves must agree with its equations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -16,7 +18,7 @@ HOT = Channel(1.2, 500, 0)
 
 @pytest.fixture(params=COLDS)
 def twin(request):
-    return Twin(HOT, COLDS[request.param], 21, **PARTS)
+    return Twin(HOT, COLDS[request.param], 21, radiation=0.6, **PARTS)
 
 
 def test_the_compiled_step_solves_them(twin):
@@ -33,6 +35,7 @@ def test_the_compiled_step_solves_them(twin):
 @pytest.mark.parametrize("temperature", [14, 45])
 def test_the_holding_output_balances_them(twin, temperature):
     twin = Twin(twin.hot, twin.cold or Channel(1, 1, 0), 21, heater=Characteristic(10, 1.5))
+    twin = replace(twin, radiation=0.6)
     output = twin.least_output(temperature)
     surplus = physics.imbalance(twin, temperature, max(output, 0), max(-output, 0))
     assert surplus == pytest.approx(0, abs=0.01)

@@ -15,8 +15,8 @@ from hiltune.errors import Fault, Trip
 from hiltune.experiment.pulses.log import Brief, Log, Moves, Order, Samples, straying
 from hiltune.experiment.pulses.probing import Probe, listen
 from hiltune.guard.answer import Push, frozen, unclear
-from hiltune.twin.estimation.channels import with_cooling_if_needed, without_heater
-from hiltune.twin.estimation.estimate import misfit, plain_fits
+from hiltune.twin.estimation.channels import explains, with_cooling_if_needed, without_heater
+from hiltune.twin.estimation.estimate import is_credible, plain_fits
 from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.record import stretches
 from hiltune.twin.model import Twin
@@ -30,11 +30,10 @@ _THOROUGH, _ENOUGH_FOR_A_RUN = (0.0, 0.0, 0.1, 0.2), (0.0, 0.2, 0.3, 0.35)
 _UNKNOWN = 1.0
 _GROWTH = 5.0  # of a pulse's output over the largest so far
 _SHARE_OF_ROOM = 0.7  # up to the limit, that a pulse may use at the very worst
-_EXPLAINED, _ROUGHLY = 3.0, 0.006  # as a `misfit`, and as a share of the range of the readings
 _WARMEST_ROOM = 32.0  # °C
 _FAIR_TRIAL, _MASKING = 50.0, 10.0  # % that shows any channel worth having, and that can hide one
 _RELAY_CYCLE = 30.0
-_BARELY_MORE = 1.3
+_BARELY_MORE, _LOWER = 1.3, 0.7
 _TREND_SAMPLES = 10
 _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
 # Moves are timed in beats: the rig's delay, or this share of its time constant if that is longer.
@@ -65,6 +64,7 @@ class _Identification:
         self._unanswered = 0  # heat pulses in a row
         self._series: Push | None = None  # since the pushes last changed their way
         self._heater_works = self._heater_known = False
+        self._seen_lower = self._explained = False
         self._faint = False  # whether its first answer was
         self._resting = 0.0
         self._room = math.nan  # if the rig was found at rest there
@@ -100,7 +100,7 @@ class _Identification:
             if fan := self._only_a_fan():
                 self._fit, self._start = None, fan
                 twin = yield from self._refit()
-            tried = self._largest[-1] >= _FAIR_TRIAL and self._trusted(1)
+            tried = self._largest[-1] >= self._fair_trial(-1) and self._trusted(1)
             if tried and self._is_feeble(twin):
                 if self._fits_without_cooling():
                     self._gave_up_cooling()
@@ -182,7 +182,7 @@ class _Identification:
         return max(self._fit.spread(f"{side}_slope"), matters * self._fit.spread(f"{side}_delay"))
 
     def _learnt(self, way: int) -> bool:
-        if self._needs_a_fair_trial(way):
+        if self._needs_a_fair_trial(way) or self._seeks_the_threshold(way):
             return False
         if self._pulses[way] >= _ENOUGH_PULSES:
             return True
@@ -195,7 +195,12 @@ class _Identification:
         # On a rig that is held by its cooling, letting go of that passes for the heater's work.
         masked = self._may_lack_a_heater or (self._held_by_cooling and self._heater_is_fitted)
         doubted = masked if way > 0 else bool(feeble)
-        return doubted and 0 < self._largest[way] < min(_FAIR_TRIAL, self._brief.max_output)
+        return doubted and 0 < self._largest[way] < self._fair_trial(way)
+
+    def _fair_trial(self, way: int) -> float:
+        """Where something is unexplained, it could hide all but the cooling's full power."""
+        full = way < 0 and self._fit and self._is_feeble(self._fit.twin) and not self._explained
+        return min(100 if full else _FAIR_TRIAL, self._brief.max_output)
 
     def _refit(self) -> Generator[Order, Samples, Twin]:
         prior = self._fit.twin if self._fit else self._start
@@ -205,13 +210,13 @@ class _Identification:
         cooling = -1 in self._ways
         prior = prior or self._brief.guess(cooling=cooling)
         self._fit = plain_fits(record, self._brief.middle, cooling=cooling, prior=prior)[1][0]
-        twin = self._log.fitted = self._fit.twin
+        twin, self._explained = self._fit.twin, explains(self._fit)
+        self._log.fitted = (
+            twin if self._log.trace().heat.max() >= self._brief.hot_step / 2 else None
+        )
         if doubt := self._log.doubt:
             # A young twin is often wrong. But no twin explains a rig that broke along the way.
-            kept = self._fit.problem.record
-            rough = self._fit.error > _ROUGHLY * np.ptp(self._log.trace().temperature)
-            unexplained = rough and misfit(kept, self._fit) > _EXPLAINED
-            if unexplained or any(each.disturbed for each in kept):
+            if not is_credible(self._fit, self._log.twin):
                 raise doubt
             self._log.doubt = self._log.twin = None
             self._largest = {way: min(self._largest[way], self._step(way)) for way in (1, -1)}
@@ -289,6 +294,9 @@ class _Identification:
         shortest = brief.test.step / (1 if way < 0 and not self._trusted(way) else 5)
         distance = min(max(way * (goal - was), shortest), brief.room(way, was) / 2.5)
         output, least, most = self._push(twin, way, distance / (_PULSE_BEATS * beat))
+        if lower := self._seeks_the_threshold(way) and self._largest[1] >= log.burst:
+            output, self._seen_lower = round(_LOWER * log.burst, 1), True
+            least, most = 0.0, most * _LOWER
         feeling = way in self._ways and not self._trusted(way)
         beats = _PULSE_BEATS * (1 + self._unanswered) if feeling else _LONGEST_BEATS
         duration = min(distance / max(most, 1e-12), beats * beat)
@@ -322,7 +330,7 @@ class _Identification:
         if way < 0:
             self._dose_a_degree = dose / max(log.rise(began, -1), log.blur(), brief.test.step / 10)
         # A pulse that does little more than hold a warm rig is not meant to raise it.
-        only_holds = not feeling and output < _BARELY_MORE * twin.least_output(was)
+        only_holds = lower or (not feeling and output < _BARELY_MORE * twin.least_output(was))
         # The rig cannot yet have answered a pulse and a rest that were cut short within its delay.
         too_brief = log.now - began < max(known, default=0.0)
         if too_brief:
@@ -384,6 +392,10 @@ class _Identification:
         """The least output that is known to do something."""
         return max(self._brief.step(way), self._log.burst * (way > 0))
 
+    def _seeks_the_threshold(self, way: int) -> bool:
+        """A heater that took bursts must be seen at a second output, or its curve is a guess."""
+        return way > 0 and bool(self._log.burst) and self._heater_works and not self._seen_lower
+
     def _trusted(self, way: int) -> bool:
         return self._spread(way) < _ROUGHLY_KNOWN
 
@@ -391,7 +403,7 @@ class _Identification:
         """An output for the `wanted` rate, and the least and most that the rate may be, in °C/s."""
         temperature = self._log.temperature
         model, curve = twin.straight.apparent(temperature), twin.heater if way > 0 else twin.cooler
-        unaided = -way * (temperature - twin.ambient) / twin.hot.time_constant
+        unaided = way * twin.coasting(temperature)
         channel = model.hot if way > 0 else model.cold
         if channel is None or not curve.fitted:
             return 0.0, unaided, unaided

@@ -79,6 +79,8 @@ class Probe:
         if log.answered_in:  # a step that has levelled off will show no more for a longer wait
             patience = min(patience, _LEVELLED * self._boldness * log.answered_in / self._strength)
             may_burst = may_burst and bool(log.burst)
+        elif way < 0 and log.cooled_in:
+            patience = min(patience, _LEVELLED * self._boldness * log.cooled_in)
         steady = patience * (_BURSTS_AFTER * (not (brief.bursts or log.burst)) if may_burst else 1)
         if log.now == self.push.began or not over():
             yield from log.hold(output, steady, over)

@@ -28,6 +28,7 @@ from hiltune.twin.objective import Objective
 from hiltune.twin.predict import predict_leg
 
 _MOST_REPEATS, _GAP_WAITS = 3, 30
+_MOST_SURPRISES = 5  # from a rig that answers in between
 _LEAST_STEP = 4.0
 _PATIENCE = 2  # times as long as its first answer took, for which a rig is heated to ask again
 _RESTING = 2  # delays for which the output is off after a surprise, before the twin is fitted again
@@ -59,7 +60,7 @@ def run_pulses(
         in_mid_move=_is_in_mid_move(sampler, rig.step_test),
         in_auto=sampler.reading.mode == "auto",
     )
-    surprise, began, waits = None, sampler.now, 0
+    surprise, began, waits, surprises = None, sampler.now, 0, 0
     if any(run.kind == "pulses" for run in session.store.runs(session.id)):
         _let_old_pulses_pass(session, brief)
     left = _MOST_REPEATS
@@ -79,7 +80,8 @@ def run_pulses(
                 quieten = partial(wait_for_a_steady_trend, sampler, brief, began)
                 _start_again(session, quieten, never_answered=True)
                 continue
-            left -= 1
+            surprises += 1
+            left = _MOST_REPEATS - 1 if log.twin and surprises < _MOST_SURPRISES else left - 1
             # The first pulse of another attempt asks whether the rig still answers.
             took = log.answered_in or log.cooled_in
             wait = _PATIENCE * took if took else None

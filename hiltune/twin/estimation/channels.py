@@ -15,10 +15,14 @@ _EXPLAINED = 1.5  # as a `misfit`
 _FEEBLE = 0.02  # of the heater's slope
 
 
+def explains(found: Fit) -> bool:
+    return misfit(found.problem.record, found) < _EXPLAINED
+
+
 def with_cooling_if_needed(found: Fit, traces: Sequence[Trace], reference: float) -> Twin | None:
     record = found.problem.record
     alone = refit(found, replace(found.structure, cold=None), record, reference)
-    if misfit(record, alone) < _EXPLAINED:
+    if explains(alone):
         return None
     # Something is unexplained, which may have bent the quick fit. So both get the full search.
     cooled, uncooled = (estimate(traces, reference, cooling=each) for each in (True, False))

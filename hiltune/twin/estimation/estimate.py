@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hiltune.analysis.fitting import fair, unseen_blocks
+from hiltune.analysis.fitting import fair, unseen_blocks, usual_size
 from hiltune.analysis.model import Array, Trace
 from hiltune.analysis.signals import noise_level, resolution
 from hiltune.errors import HiltuneError
@@ -25,8 +25,10 @@ _FOLDS, _UNLIKE_DELAYS = 2, 3
 _BLOCK_DELAYS, _OPENING_DELAYS = 3.0, 2.0
 _WORTH_AN_EXTRA = 1.08  # a lag or a second mass must cut the held-out loss by this factor
 _LEAST_MASS = 0.03  # a smaller second mass only fits the noise, with its unknown first state
+_RADIANT_RANGE = 30.0  # °C; over less, radiation cannot be told from a loss that is straight
 _FINEST = 0.015  # °C; a twin does no better, however quiet the probe
-_WELL_EXPLAINED = 0.9  # as a `misfit`
+_WELL_EXPLAINED, _ROUGHLY_EXPLAINED = 0.9, 3.0  # as a `misfit`
+_FINE, _ROUGH = 0.006, 0.03  # errors, as shares of the range of the readings
 # The share of the error that a further part or a disturbance must leave: among the pulses, where
 # few readings could bear it out, and in the end.
 _PLAINLY_BETTER, _BETTER = 0.7, 0.85
@@ -84,19 +86,23 @@ def plain_fits(
     A curved heater, a heavy vessel or a disturbance is allowed for at once, or the cooling
     would be blamed for it.
     """
-    logged, fits = record, _plain_fits(record, reference, cooling=cooling, prior=prior)
-    record, best = _explained(record, fits[0], reference, prior, _PLAINLY_BETTER)
-    bent = prior and prior.heater not in (STRAIGHT, ABSENT) and not record[0].control
-    if prior and bent and best.twin.delays[0] > _UNLIKE_DELAYS * prior.delays[0]:
-        # A straight fit takes an output that did nothing for a long delay, and cannot find back.
-        curved = Structure(best.structure.cold, lags=True, curved=True)
-        again = fit(
-            Problem(curved, prior, reference, logged), values_of(prior, reference), passes=3
-        )
-        record, best = _explained(logged, again, reference, prior, _PLAINLY_BETTER)
+    fits = _plain_fits(record, reference, cooling=cooling, prior=prior)
+    best = fits[0]
+    if prior and prior.heater not in (STRAIGHT, ABSENT) and not record[0].control:
+        best = _bent_as_before(record, best, reference, prior)
+    record, best = _explained(record, best, reference, prior, _PLAINLY_BETTER)
     if best is fits[0]:
         return record, fits
     return record, _with_gains_of(best, fits, record, reference)
+
+
+def _bent_as_before(record: Sequence[Stretch], plain: Fit, reference: float, prior: Twin) -> Fit:
+    """A straight fit of a strongly curved heater can go so far astray that it cannot find back."""
+    curved = replace(plain.structure, lags=True, curved=True)
+    first = fit(Problem(curved, prior, reference, record), values_of(prior, reference), passes=1)
+    bent = _curved(first, record, reference, first.twin)
+    straight = Problem(plain.structure, prior, reference, record).errors(plain.values)
+    return bent if bent.error < _PLAINLY_BETTER * usual_size(straight) else plain
 
 
 def _with_gains_of(
@@ -167,6 +173,9 @@ def _explained(
             rivals.append((record, refit(found, whole, record, reference)))
         if not found.structure.curved:
             rivals.append((record, _curved(found, record, reference, prior)))
+        if not found.structure.radiates and _is_wide(record):
+            radiating = replace(found.structure, radiates=True)
+            rivals.append((record, refit(found, radiating, record, reference)))
         for marked in set_aside(record, found):
             rivals.append((marked, refit(found, found.structure, marked, reference)))
         # Leaving readings out always helps a little, so it must help more than a curve does.
@@ -177,11 +186,28 @@ def _explained(
     return record, found
 
 
+def _is_wide(record: Sequence[Stretch]) -> bool:
+    readings = np.concatenate([stretch.reading for stretch in record])
+    return bool(readings.max() - max(readings.min(), USUAL_ROOM) > _RADIANT_RANGE)
+
+
 def misfit(record: Sequence[Stretch], found: Fit) -> float:
     """The fit's error over the part of it that is noise, or the readings' rounding."""
     noise = noise_level(found.problem.errors(found.values))
     rounding = min(min(resolution(stretch.reading) for stretch in record), 1.0) / math.sqrt(12)
     return found.error / max(noise, rounding / 2, _FINEST)
+
+
+def is_credible(found: Fit, before: Twin | None) -> bool:
+    """Whether a fit explains a surprise, and has not merely bent itself round a broken rig.
+
+    A long delay can make any wrong answer look like a late one.
+    """
+    record = found.problem.record
+    share = found.error / np.ptp(np.concatenate([each.reading for each in record]))
+    explained = share < _FINE or (share < _ROUGH and misfit(record, found) < _ROUGHLY_EXPLAINED)
+    slower = before and max(found.twin.delays) > _UNLIKE_DELAYS * max(before.delays)
+    return bool(explained and not slower and not any(each.disturbed for each in record))
 
 
 def estimate(

@@ -20,6 +20,7 @@ def first_guess(record: Sequence[Stretch], *, cooling: bool) -> Twin:
     """
     stretch = max(record, key=lambda s: np.ptp(s.reading))
     length = stretch.time[-1] - stretch.time[0]
+    shortest = min(max(length / _MOST_ROWS, stretch.blind_time / 2), length / 20)
     stretch = stretch.binned(length / _MOST_ROWS)
     time, reading = stretch.read_at, stretch.reading
     level = float(reading.mean())
@@ -42,7 +43,7 @@ def first_guess(record: Sequence[Stretch], *, cooling: bool) -> Twin:
         misfit = float(residual @ residual)
         return misfit * (100 if min(solution[3:5]) < -1e-12 else 1), solution[:5]
 
-    delays = np.geomspace(length / _MOST_ROWS, length / 2.5, 40)
+    delays = np.geomspace(shortest, length / 2.5, 40)
     hot_delay = cold_delay = min(delays, key=lambda delay: solve(delay, delay)[0])
     for _ in range(2):
         near = delays[(delays > hot_delay / 5) & (delays < hot_delay * 5)]

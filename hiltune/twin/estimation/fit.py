@@ -31,7 +31,9 @@ class Problem:
         self.parameters = Parameters(structure, rough, reference, self.record)
         # A valve whose ripple has not been seen may still be pulsed.
         cycle = rough.valve_cycle or shortest / 8
-        self._innovations = Innovations(self.record, rough.apparent(reference), self.delay, cycle)
+        # A filter that forgot sooner than the reading changes would explain anything.
+        memory = max(self.delay, min(stretch.blind_time for stretch in record))
+        self._innovations = Innovations(self.record, rough.apparent(reference), memory, cycle)
         self._dt = max(shortest / (9 if record[0].control else 6), length / (6 * _MOST_BINS))
 
     def predict(self, values: Values, record: Sequence[Stretch]) -> list[Array]:

@@ -20,8 +20,9 @@ from hiltune.twin.model import AS_DOCUMENTED, Twin
 from hiltune.twin.predict import predict_leg
 
 _FINEST_ERROR = 0.1  # % of output; a register's steps and a scan's delay leave this much
+_SCAN_ERROR = 0.08  # of the output's change from one sample to the next
 _CLEARLY_BETTER = 0.25  # by which each departure must lower the sum of the errors' logarithms
-_AS_GOOD = 0.03  # within this of the best form's sum, a rival stays in doubt
+_AS_GOOD, _OUTRIGHT = 0.03, 0.8  # within this of the best form's sum, a rival stays in doubt
 _PLAINLY_NEARER = 0.7
 _PASSES, _FULL_SPELL = 4, 20  # samples; a shorter spell counts for less
 # So many jumps of the output, each this many counts of the reading beyond a filtered derivative's.
@@ -71,6 +72,13 @@ def fit_forms(spells: Sequence[Spell], span: float, stated: Form, *, cooling: bo
     return [best, *search.rivals(best)]
 
 
+def _floor(spell: Spell, span: float, noise: float) -> float:
+    """The % of output that no law explains: noise between samples, and the timing of scans."""
+    law, output = Law.of(spell.settings, span), spell.trace.heat - spell.trace.cool
+    shaken = noise * law.heat_gain * (law.noise_gain - 1) / 2
+    return _FINEST_ERROR + max(shaken, _SCAN_ERROR * float(np.abs(np.diff(output)).mean()))
+
+
 class _Search:
     def __init__(
         self, spells: Sequence[Spell], span: float, stated: Form, *, cooling: bool
@@ -81,11 +89,8 @@ class _Search:
             for _, t in spells
         ]
         self._noises = [noise_level(rows[1]) for rows in self._tables]
-        # What the probe's noise does to the outputs between two samples, no law explains.
-        laws = (Law.of(each.settings, span) for each in spells)
         self._floors = [
-            _FINEST_ERROR + noise * law.heat_gain * (law.noise_gain - 1) / 2
-            for noise, law in zip(self._noises, laws, strict=True)
+            _floor(each, span, noise) for each, noise in zip(spells, self._noises, strict=True)
         ]
         self._misfit = cache(self._weigh)
 
@@ -144,15 +149,17 @@ class _Search:
         stated = self._stated
         forms = [] if stated.band_by_error or stated.cool_ratio else self._band_rules(best)
         forms = [self._improved(each, anti_windup=get_args(AntiWindup)) for each in forms]
-        if best.gain != stated.gain:
-            plain = replace(best, gain=stated.gain)
-            forms.append(self._improved(plain, setpoint_weight=_FINE_WEIGHTS))
-        return [
+        rivals = [
             form
-            for form in dict.fromkeys(forms)
-            if {"band_by_error", "cool_ratio", "gain"}.intersection(form.departures(best))
+            for form in forms
+            if {"band_by_error", "cool_ratio"}.intersection(form.departures(best))
             and self._misfit(form) < self._misfit(best) + _AS_GOOD
         ]
+        if best.gain != stated.gain:  # it names a mistake of the user's, so it must win outright
+            plain = replace(best, gain=stated.gain)
+            plain = self._improved(plain, setpoint_weight=[*_FINE_WEIGHTS, 1.0])
+            rivals += [plain] * (self._misfit(plain) < self._misfit(best) + _OUTRIGHT)
+        return rivals
 
 
 def checked_by_legs(twin: Twin, legs: Sequence[Spell], test: StepTest, span: float) -> Form:

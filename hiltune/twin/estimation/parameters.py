@@ -32,11 +32,12 @@ class Structure:
     lags: bool = False
     second_mass: bool = False
     curved: bool = False  # the outputs' characteristics
+    radiates: bool = False
     heats: bool = True  # if not, the heater's slope and delay stand for those of the cooling
 
     @property
     def extras(self) -> int:
-        return self.lags + self.second_mass + self.curved
+        return self.lags + self.second_mass + self.curved + self.radiates
 
 
 class Parameter(NamedTuple):
@@ -129,6 +130,8 @@ class Parameters:
         if structure.second_mass:
             table["mass_ratio"] = Parameter(0, 6, 0.3, 1)
             table["mass_time"] = _around(8 * delay, 10, 1)
+        if structure.radiates:
+            table["radiation"] = Parameter(0, 1, 0.3, 0.5)
         if structure.curved:
             table |= _OF_THE_HEATER if structure.heats else {}
             if structure.cold:
@@ -223,6 +226,7 @@ class Parameters:
             form=self._form_of(values),
             heater=heater,
             cooler=cooler,
+            radiation=values.get("radiation", 0.0) * self.structure.radiates,
         )
 
     def _ambient(self, values: Values) -> float:
@@ -246,6 +250,7 @@ def values_of(twin: Twin, reference: float) -> dict[str, float]:
         "holding": (reference - twin.ambient) / (twin.hot.gain * steepness),
         "setpoint_weight": twin.form.setpoint_weight,
         "gain": math.log(twin.form.gain),
+        "radiation": twin.radiation or 0.3,
         "threshold": twin.heater.threshold,
         "heater_exponent": math.log(twin.heater.exponent),
         "dimmer": twin.heater.dimmer,

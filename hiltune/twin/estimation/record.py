@@ -67,6 +67,12 @@ class Stretch:
     def is_usable(self) -> bool:
         return len(self.reading) >= _FEWEST_ROWS
 
+    @property
+    def blind_time(self) -> float:
+        """The least delay that can be seen: half the time that a quick move takes for one count."""
+        changes = self.read_at[1:][np.diff(self.reading) != 0]
+        return float(np.quantile(np.diff(changes), 0.1)) / 2 if len(changes) > 2 else 0.0
+
     def without(self, began: float, ended: float, delay: float) -> "Stretch":
         """With a disturbance, whose readings are left out until the lags have let it through."""
         kept = (self.read_at <= began) | (self.read_at > ended + delay)
