@@ -23,7 +23,7 @@ from hiltune.twin.estimation.estimate import plain_fits
 from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.law import Spell
 from hiltune.twin.estimation.record import Control, stretches
-from hiltune.twin.model import Twin
+from hiltune.twin.model import SHORTEST_BEAT, Twin
 
 _LISTENING_SAMPLES = 20
 _MOST_MOVES, _FEWEST_NEAR, _MOST_NEAR = 16, 2, 6  # in all, and across the test
@@ -233,7 +233,7 @@ class _Moves:
         if min(map(self._spread, ("hot", "cold"))) < _ROUGHLY_KNOWN:
             known = zip(twin.delays, ("hot", "cold"), strict=False)
             delay = max(each for each, side in known if self._spread(side) < _ROUGHLY_KNOWN)
-            return min(max(delay, twin.hot.time_constant / 50), longest)
+            return min(max(delay, SHORTEST_BEAT * twin.hot.time_constant), longest)
         so_far = self._sampler.now - self._began
         return float(min(max(self._answered / 2, so_far / 8), longest))
 

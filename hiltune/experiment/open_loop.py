@@ -30,9 +30,7 @@ _MOST_REPEATS = 3
 # A coil pulls harder on a warm bath. Until that is measured, allow for this factor.
 _COIL_ALLOWANCE = 2.5
 _PULSE_DEAD_TIMES = 5
-_COLD_PATIENCE = (
-    8  # of the heater's dead times, after which a cold step that is not felt is given up
-)
+_COLD_PATIENCE = 8  # of the heater's dead times, after which an unfelt cold step is given up
 
 
 def identify(session: Session, space: Space) -> Model:
@@ -257,7 +255,7 @@ class _Identification:
                 sampler.tick()
                 push.see(sampler.now, window.level[-1])
                 if not felt:
-                    felt, self._felt_after = push.gained > at.ANSWER + window.blur, push.elapsed
+                    felt, self._felt_after = push.has_gained(window.blur), push.elapsed
                 failed = not felt and (push.is_backward(window.blur) or push.elapsed > patience)
                 if failed and may_give_up:
                     return None

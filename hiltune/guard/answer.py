@@ -57,6 +57,10 @@ class Push:
         """From the start, either way."""
         return max(self._best, -self._worst)
 
+    def has_gained(self, noise_floor: float) -> bool:
+        """For a step from rest, or from a steady drift."""
+        return self.gained > at.ANSWER + noise_floor
+
     def is_felt(self, noise_floor: float, due: float = 0.0) -> bool:
         """An earlier output may at first have taken the rig the other way, so that is forgiven."""
         return self.moved - self._worst > noise_floor + max(at.ANSWER, at.SHARE_OF_DUE * due)

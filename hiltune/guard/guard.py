@@ -90,7 +90,7 @@ class Guard:
             self._adopt(twin, temperature)
 
     def expect_roughly(self, twin: Twin, temperature: float, unknown: int) -> None:
-        """A twin from the first pulses. `unknown` is 1 or -1 if it lacks that channel, or else 0."""
+        """A twin from the first pulses. `unknown` is the sign of a channel it lacks, or 0."""
         # Fits that follow one another quickly would each wipe out what the last had seen.
         if self._response and self._response.is_new(self.window):
             return

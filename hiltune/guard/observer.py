@@ -8,6 +8,9 @@ loop holds a live reading at its set point is the probe believed, and the steady
 import math
 from collections import deque
 
+import numpy as np
+
+from hiltune.analysis.model import Array, Sample, Trace
 from hiltune.guard import thresholds as at
 from hiltune.guard.window import Window
 from hiltune.twin import physics
@@ -118,3 +121,18 @@ class Observer:
         cooling = twin.cooling_slope(x.reading) * x.cool
         losses = abs(physics.warming(twin, x._replace(heat=0.0, cool=0.0)))
         return float(self.load - (1 - at.KEPT[1]) * (cooling + losses)) / twin.hot.slope
+
+
+def steady_loads(twin: Twin, trace: Trace) -> Array:
+    """The load after each row of a record whose readings are believed, in °C a second."""
+    window, observer, loads = Window(longest_average=0.0), None, []
+    window.memory = math.inf
+    window.bend(twin.heater, twin.cooler)
+    for row in zip(
+        trace.time, trace.temperature, trace.setpoint, trace.heat, trace.cool, strict=True
+    ):
+        window.add(Sample(*map(float, row)))
+        observer = observer or Observer(twin, window)
+        observer.follow(window, believed=True)
+        loads.append(observer.load)
+    return np.array(loads)

@@ -15,6 +15,7 @@ from hiltune.twin.characteristic import ROOM_KELVIN, STRAIGHT, Characteristic, r
 
 # A law's gain between these is taken as 1.
 AS_DOCUMENTED = (0.92, 1.09)
+SHORTEST_BEAT = 1 / 50  # of the time constant
 _UNEXPLAINED = 2.0  # times the noise, that a twin leaves of a rig which it does not describe
 
 
@@ -144,7 +145,7 @@ class Twin:
     @property
     def beat(self) -> float:
         """The loop's time scale: the longer delay, unless that is tiny beside the time constant."""
-        return max(*self.delays, self.hot.time_constant / 50)
+        return max(*self.delays, SHORTEST_BEAT * self.hot.time_constant)
 
     def coasting(self, temperature: float) -> float:
         """The °C a second that the rig makes there with no output."""
@@ -206,7 +207,8 @@ class Twin:
         """Each zone's margins, lags and second mass included, at its worst temperature."""
         delays = [delay or self.hot.time_constant / 1000 for delay in self.delays]
         omega = frequencies(min(delays), max(delays) + self.valve_cycle)
-        plants, loops = [self.responses(omega, t) for t in temperatures], defaultdict(list)
+        plants = [self.responses(omega, t) for t in temperatures]
+        loops: dict[str, list[Response]] = defaultdict(list)
         for zone, (heat, cool) in self.zones(settings, span, omega):
             loops[zone] += [heat * hot + cool * cold for hot, cold in plants]
         return {zone: margins_of(omega, max(loops[zone], key=peak_sensitivity)) for zone in loops}

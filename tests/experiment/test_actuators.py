@@ -2,7 +2,9 @@
 
 import pytest
 
+from hiltune.analysis.actuators import relay_ripple
 from hiltune.analysis.criterion import score_leg
+from hiltune.analysis.model import Channel, Trace
 from plant_sim.rig import Rig
 from tests.lab import plant_config
 
@@ -66,3 +68,13 @@ def test_a_pulsed_valve_and_a_softened_set_point_are_none_of_these(lab_with, met
     said = " ".join(campaign["warnings"])
     assert campaign["status"] == "finished"
     assert not any(word in said for word in ("ramp", "relay", "compressor", "Peltier"))
+
+
+def test_a_climb_that_is_read_only_now_and_then_is_not_taken_for_a_relay():
+    sensor = {"average": 16, "renewal": 4, "noise": 0.01, "quantisation": 0.1}
+    rig = Rig(plant_config({"plant": {"hot_time_constant": 300}, "sensor": sensor}))
+    rig.set_mode("manual")
+    rig.set_output(40)
+    leg = rig.record(150, period=1)
+    trace = Trace(leg.time, leg.reading, 0 * leg.time + 30, leg.heat, leg.cool)
+    assert relay_ripple(trace, Channel(0.6, 300, 20), 0.025) is None

@@ -61,6 +61,16 @@ def test_an_old_campaign_resumes(old, number, runs):
     assert number == 2 or len(campaign["runs"]) == len(before) + 1
 
 
+def test_a_twin_of_03bd0d7_plans_a_programme(old):
+    sql(old.history, "DELETE FROM campaigns WHERE id = 3")
+    with old.path.open("a", encoding="utf-8") as file:
+        file.write("\n[programme]\nstart = 30\nend = 25\nduration = 900\n")
+    result = CliRunner().invoke(app, ["programme", str(old.path), "--plan", "--json"])
+    found = json.loads(result.stdout)
+    assert (found["status"], found["method"]) == ("finished", "planned")
+    assert found["max_error"] < 0.5
+
+
 def test_an_old_campaign_is_retuned_from(old):
     search = {"method": "guided", "from_campaign": 2, "max_runs": 1, "baseline": False}
     campaign = hiltune.tune(old.changed(search=search))

@@ -12,7 +12,7 @@ from hiltune.twin.changes import changes
 from hiltune.twin.estimation.estimate import estimate
 from hiltune.twin.estimation.record import stretches
 from hiltune.twin.model import Estimate
-from tests.twin.rigs import block, pulse, step_up
+from tests.twin.rigs import BRIEF, block, pulse, step_up
 
 NOISE = {"noise": 0.02}
 
@@ -113,3 +113,13 @@ def test_the_fair_loss_is_square_near_zero_and_linear_far_out():
     near, far, farther = fair(np.array([1e-3, 1e4, 2e4]), 1) ** 2 / 2
     assert near == pytest.approx(1e-6 / 2, rel=1e-2)
     assert farther / far == pytest.approx(2, rel=1e-2)
+
+
+def test_a_furnace_that_radiates_is_not_blamed_on_its_heater():
+    rig = block({"hot_gain": 9, "radiation": 2}, controller={"cooling": False}, sensor=NOISE)
+    test = replace(BRIEF.test, start=250, step=10)
+    trace = pulse(rig, replace(BRIEF, test=test, max_temperature=320, cold_step=0))[1]
+    found = estimate([trace], 255, cooling=False)
+    assert found.explains and not found.disturbed
+    assert found.best.radiation == pytest.approx(2 / 3, abs=0.1)
+    assert found.best.hot.slope == pytest.approx(9 / 300, rel=0.05)

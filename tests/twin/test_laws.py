@@ -124,3 +124,34 @@ def test_the_temperature_shows_the_anti_windup(name):
     settings, test = Settings(1.2, 2.4, 150, 10, 0), replace(TEST, step=12)
     leg = Spell(settings, step_up(block(controller=controller), settings, test))
     assert checked_by_legs(TWIN, [leg], test, 400) == Form(**form)
+
+
+def held_at(output, controller, settings, steps):
+    """Steps of the set point in quick succession, from a manual output."""
+    rows, plant = [], {"hot_dead_time": 100, "cold_dead_time": 100}
+    rig = block(plant, controller=controller | settings.as_dict() | {"setpoint": 22 + steps[0]})
+    rig.set_mode("manual")
+    rig.set_output(output)
+    rig.set_mode("auto")
+    for step in steps:
+        rig.set_setpoint(22 + step)
+        for _ in range(10):
+            rig.advance(1)
+            rows.append((rig.time, rig.reading, 22 + step, *rig.outputs))
+    return Spell(settings, Trace.from_rows(rows))
+
+
+def test_a_band_that_never_acted_stays_in_doubt_and_the_margins_allow_for_it():
+    settings = Settings(4, 12, 300, 0, 0)
+    heating, cooling = (held_at(u, {"cool_ratio": 1}, settings, (0, 2, -2)) for u in (50, -50))
+    best, *rivals = fit_forms([heating], 400, Form(), cooling=True)
+    assert [best, *rivals] == [Form(), Form(cool_ratio=1)]
+    assert fit_forms([heating, cooling], 400, Form(), cooling=True) == [Form(cool_ratio=1)]
+    in_doubt, true = replace(TWIN, rival_forms=tuple(rivals)), replace(TWIN, form=rivals[0])
+    assert in_doubt.margins(settings, 400, [25]) == true.margins(settings, 400, [25])
+    assert Twin.from_dict(in_doubt.as_dict()) == in_doubt
+
+
+def test_a_band_chosen_by_the_error_is_found_in_a_record_that_opens_too_warm():
+    spell = held_at(0, {"band_by": "error"}, Settings(8, 3, 300, 0, 0), (-2, -4, 1))
+    assert fit_forms([spell], 400, Form(), cooling=True) == [Form(band_by_error=True)]

@@ -9,7 +9,7 @@ from hiltune.analysis.signals import noise_level
 
 
 def unexplained(model: Model, trace: Trace, since: float) -> float:
-    """In °C beyond the noise. Before `since` the rig was at rest. A drift is not held against it."""
+    """In °C beyond the noise. The rig rested before `since`. A drift is not held against it."""
     trace = trace.rows(np.isfinite(trace.temperature + trace.heat + trace.cool))
     time, left = trace.time - trace.time[0], trace.temperature.copy()
     resting, others = trace.time < max(since, trace.time[1]), [np.ones(len(time)), time]

@@ -11,6 +11,7 @@ from hiltune.analysis.model import Channel, Trace
 from hiltune.campaign.watch import words
 from hiltune.campaign.watch.recent import BLOCK, Recent
 from hiltune.campaign.watch.setup import PASSED, Loop, Verdict
+from hiltune.guard.observer import steady_loads
 from hiltune.history.watch_records import Finding
 from hiltune.twin.changes import Change
 from hiltune.twin.estimation.record import Control
@@ -140,7 +141,10 @@ class Likeness:
         at_rest = np.ptp(means[:, 0]) < loop.setup.band / 2
         if rested < stored or not at_rest or abs(temperature - loop.setpoint) > loop.setup.band:
             return None
-        surplus = [imbalance(twin, *row) for row in means]
+        # The observer takes some delays to learn a load, so it sets out earlier.
+        lead = self._recent.since(loop.now - 1.5 * float(np.ptp(trace.time)))
+        loads = steady_loads(twin, lead)[lead.time >= trace.time[0]]
+        surplus = [-twin.hot.time_constant * each.mean() for each in np.array_split(loads, 3)]
         seen = [0.0, *(imbalance(twin, *row) for row in loop.setup.held)]
         beyond = [each - min(max(each, min(seen)), max(seen)) for each in surplus]
         allowed = self._allowed(temperature, cool)

@@ -1,0 +1,122 @@
+"""What the pulses have shown so far: the fit, how sure it is, and which channels the rig has."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+from hiltune.analysis.model import Trace
+from hiltune.experiment.pulses.log import Brief, Log, Order, Samples
+from hiltune.twin.estimation.channels import explains, with_cooling_if_needed, without_heater
+from hiltune.twin.estimation.estimate import is_credible, plain_fits
+from hiltune.twin.estimation.fit import Fit
+from hiltune.twin.estimation.record import stretches
+from hiltune.twin.model import SHORTEST_BEAT, Twin
+
+ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
+_FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
+_FAIR_TRIAL, _MASKING = 50.0, 10.0  # % that shows any channel worth having, and that can hide one
+_WARMEST_ROOM = 32.0  # °C
+
+
+class Evidence:
+    """A `way` is 1 for the heater and -1 for the cooling."""
+
+    def __init__(self, brief: Brief, log: Log, prior: Twin | None) -> None:
+        self.brief, self._log, self._prior = brief, log, prior
+        self.ways: tuple[int, ...] = (1, -1) if brief.cold_step else (1,)
+        self.fit: Fit | None = None
+        self.heater_was_known = False
+        self._start = prior  # where a fit sets out from, if there is none yet
+        self._explained = False
+
+    @property
+    def _traces(self) -> list[Trace]:
+        return [*self.brief.earlier, self._log.trace()]
+
+    def refit(self) -> Generator[Order, Samples, Twin]:
+        """Raises the log's doubt, if there is one that the new fit does not explain."""
+        log = self._log
+        if -1 in self.ways and log.cooling_refused:
+            self.give_up_cooling()
+        cooling = -1 in self.ways
+        prior = (self.fit.twin if self.fit else self._start) or self.brief.guess(cooling=cooling)
+        fits = plain_fits(stretches(self._traces), self.brief.middle, cooling=cooling, prior=prior)
+        self.fit = fit = fits[1][0]
+        twin, self._explained = fit.twin, explains(fit)
+        log.fitted = twin if log.trace().heat.max() >= self.brief.hot_step / 2 else None
+        if log.doubt:
+            # A young twin is often wrong. But no twin explains a rig that broke along the way.
+            if not is_credible(fit, log.twin):
+                raise log.doubt
+            log.doubt = log.twin = None
+        self.heater_was_known |= self.knows(1)
+        known = [way for way in self.ways if self.knows(way)]
+        if len(known) == len(self.ways):
+            log.twin, log.unknown = twin, 0
+        elif known and (log.twin is None or log.unknown == -known[0]):
+            log.twin, log.unknown = twin, -known[0]
+        yield from log.catch_up()
+        return twin
+
+    def spread(self, way: int) -> float:
+        if self.fit is None or way not in self.ways:
+            return math.inf
+        side, twin = "hot" if way > 0 else "cold", self.fit.twin
+        delay = twin.delays[self.ways.index(way)]
+        matters = min(1.0, delay / (SHORTEST_BEAT * twin.hot.time_constant))
+        return max(self.fit.spread(f"{side}_slope"), matters * self.fit.spread(f"{side}_delay"))
+
+    def knows(self, way: int) -> bool:
+        return self.spread(way) < ROUGHLY_KNOWN
+
+    @property
+    def cooling_is_feeble(self) -> bool:
+        cold = self.fit and self.fit.twin.apparent(self.brief.middle).cold
+        return bool(self.fit and cold and cold.slope < _FEEBLE * self.fit.twin.hot.slope)
+
+    def fair_trial(self, way: int, resting: float) -> float:
+        """The output at which a channel must be seen before it is judged, or 0 if any will do.
+
+        `resting` is the output that holds the rig.
+        """
+        if not self.fit:
+            return 0.0
+        if way > 0:
+            # On a rig that is held by its cooling, letting go of that passes for the heater's work.
+            masked = self.fit.twin.least_output(self.brief.middle) < -_MASKING
+            doubted = self.fit.structure.heats and (masked or self._may_lack_a_heater(resting))
+        else:
+            doubted = self.cooling_is_feeble or not self.knows(-1)
+        # What the fit leaves unexplained could hide all but the cooling's full power.
+        full = way < 0 and self.cooling_is_feeble and not self._explained
+        return doubted * min(100 if full else _FAIR_TRIAL, self.brief.max_output)
+
+    def _may_lack_a_heater(self, resting: float) -> bool:
+        """A device that warms itself past the test may have none, unless the user says so."""
+        warms_itself = resting < 0 and self.brief.middle > _WARMEST_ROOM
+        return warms_itself and "hot_step" in self.brief.left_out and -1 in self.ways
+
+    def give_up_the_heater(self, resting: float) -> bool:
+        """If a fan alone explains the record."""
+        if not (self.fit and self.fit.structure.heats and self._may_lack_a_heater(resting)):
+            return False
+        fan = without_heater(self.fit, self.brief.middle)
+        if not (fan and fan.ambient > self.brief.test.target):
+            return False
+        self.fit, self._start = None, fan
+        return True
+
+    def keep_cooling_if_needed(self) -> bool:
+        """If the record needs it, the next fit sets out from the twin that showed it."""
+        assert self.fit
+        if cooled := with_cooling_if_needed(self.fit, self._traces, self.brief.middle):
+            self.fit, self._start = None, cooled
+        return cooled is not None
+
+    def give_up_cooling(self) -> bool:
+        """Goes on with the heater alone, unless the rig is said or known to have cooling."""
+        if "cold_step" not in self.brief.left_out or (self._prior and self._prior.cold):
+            return False
+        self.ways, self.brief, self.fit = (1,), replace(self.brief, cold_step=0.0), None
+        self._start = self._log.twin = None
+        return True

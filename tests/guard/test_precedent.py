@@ -1,0 +1,62 @@
+"""A rig that breaks during the first pulses must not be learnt as a slow one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hiltune.analysis.model import Channel, Sample
+from hiltune.errors import Fault
+from hiltune.guard.precedent import Precedent
+from hiltune.guard.window import Window
+from hiltune.twin.characteristic import Characteristic
+from hiltune.twin.model import Twin
+from tests.twin.rigs import block
+
+TRUE = Twin(Channel(0.5, 300, 30), None, 22)
+UNSTIRRED = Twin(Channel(0.5, 10_000, 30), None, 22, heater_lag=300)
+
+
+def seen(rig, outputs, meddle=lambda time: None):
+    """Each output is held for a minute."""
+    precedent, window = Precedent(), Window(longest_average=10)
+    rig.set_mode("manual")
+    for output in np.repeat(outputs, 20):
+        rig.set_output(float(output))
+        window.add(Sample(rig.time, rig.reading, np.nan, *rig.outputs))
+        if len(window.time) > 2:
+            precedent.see(window)
+        rig.advance(3)
+        meddle(rig.time)
+    return precedent
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_twin_too_slow_for_the_first_answer_is_denied(noise):
+    precedent = seen(block(sensor={"noise": noise}), [0, 30, 30, 0, 0])
+    assert precedent.denied_by(UNSTIRRED).fault == Fault.NO_RESPONSE
+    assert precedent.denied_by(TRUE) is None
+    assert precedent.denied_by(replace(TRUE, hot=Channel(0.3, 300, 45))) is None
+
+
+def test_the_way_back_from_a_cold_sample_is_not_taken_for_an_answer():
+    rig = block({"hot_time_constant": 60, "hot_gain": 0.1})
+    precedent = seen(rig, [5, 5, 5, 5, 5], lambda time: time == 120 and rig.add_sample(-4))
+    assert precedent.denied_by(replace(TRUE, hot=Channel(0.1, 60, 30))) is None
+
+
+def test_a_later_twin_may_not_be_far_weaker_where_the_heater_has_been_seen():
+    precedent = seen(block(), [0, 60, 0])
+    assert precedent.admits(TRUE, 25, young=True)
+    assert not precedent.admits(replace(TRUE, hot=Channel(0.2, 300, 30)), 25, young=True)
+    bent = replace(TRUE, hot=Channel(0.9, 300, 30), heater=Characteristic(threshold=35))
+    assert precedent.admits(bent, 25, young=True)
+
+
+@pytest.mark.parametrize("kind", ["stirrer-stopped", "swapped-wiring"])
+@pytest.mark.parametrize("after", [45, 80])
+def test_a_fault_among_the_first_pulses_never_takes_the_bath_to_a_limit(lab_with, kind, after):
+    lab = lab_with({"plant": {"hot_gain": 1.5}}, search={"method": "guided"})
+    lab.fault_at("pulses", kind, after=after)
+    assert lab.tune()["tripped"]
+    assert 5 < lab.simulator.rig.trough < lab.simulator.rig.peak < 50
