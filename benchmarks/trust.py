@@ -27,6 +27,7 @@ Result = dict[str, Any]
 WRONG_MS = 2.3
 # No rig here has any of these, so a warning that names one has invented it.
 INVENTED = "compressor|Peltier|relay|ramp|stuck|dead\\b|wired|frozen|of the bath|have failed|`span`"
+INVENTED += "|times weaker"
 ALARMING = f"{INVENTED}|look it over|No (cooling|heating) was found"
 FAULTS = (
     *("dead-heater", "heater-stuck-on", "dead-cooling", "swapped-wiring"),

@@ -11,6 +11,7 @@ from hiltune.experiment.actuators import Actuators, compressor_found
 from hiltune.experiment.regulator import Regulator
 from hiltune.guard import causes
 from hiltune.guard.answer import frozen
+from hiltune.guard.thresholds import NEXT_TO_NONE
 from hiltune.session.session import Session
 from hiltune.settings import Space
 from hiltune.twin.characteristic import STRAIGHT
@@ -22,7 +23,6 @@ _MOVE = 1.0  # °C that a pulse aims for, beyond the noise
 _PULSE_DELAYS, _LEAD_DELAYS, _TAIL_DELAYS = 1.5, 3.0, 1.5
 # A compressor answers a step of 10 % with all of its power, so it seems this much stronger.
 _SUSPECT_COOLING = 2.5  # times the heater's slope
-_NEXT_TO_NONE = 0.1  # the same, of cooling that a fit may have made of something else
 _FAINT_MOVE, _OVERRUN = 0.3, 1.5  # °C
 # Shares of the move due. A pulse that is not plainly felt is repeated, as a valve may ignore a
 # small one; and a bold one counts unless it is plainly not felt.
@@ -86,7 +86,7 @@ def prove_outputs(session: Session, space: Space) -> None:
         if window.unchanged >= len(sampler.trace()) // 2:
             raise frozen(sampler.latest.temperature)
         for way in unfelt:
-            never = way < 0 and pulses.cooling_share < _NEXT_TO_NONE
+            never = way < 0 and pulses.cooling_share < NEXT_TO_NONE
             session.warn(causes.NEVER_COOLED if never else causes.unfelt_at_the_end(way))
         sampler.auto(setpoint)
     if pulses.cooling_is_suspect:

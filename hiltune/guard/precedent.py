@@ -64,7 +64,7 @@ class Precedent:
         return None
 
     def admits(self, twin: Twin, temperature: float, *, young: bool) -> bool:
-        """Not if an earlier twin's heater did far more, at the largest output that it had seen."""
+        """Not if an earlier twin did far more: its heater, at the most heat that it had seen."""
         if self._strongest:
             old, output, was_young = self._strongest
             soon = at.EARLY_DELAYS * old.delays[0]
@@ -74,6 +74,8 @@ class Precedent:
             )
             if young >= was_young and now < at.STILL_AS_STRONG * before:
                 return False
+            if not was_young and _has_lost_its_cooling(twin, old, temperature):
+                return False
             if not was_young or (young and self._most_heat <= output):
                 return True
         self._strongest = twin, self._most_heat or at.FULL_OUTPUT, young
@@ -82,6 +84,11 @@ class Precedent:
     def absolve(self) -> None:
         """The rig has been asked whether it still answers, so the next twin starts afresh."""
         self._strongest = None
+
+
+def _has_lost_its_cooling(twin: Twin, old: Twin, temperature: float) -> bool:
+    now, before = (each.cooling_slope(temperature) * each.cooler.power(20) for each in (twin, old))
+    return bool(before > 20 * at.NEXT_TO_NONE * old.hot.slope and now < at.NEXT_TO_NONE * before)
 
 
 def _replayed(

@@ -79,7 +79,8 @@ class Response:
         due = push.moved + abs(miss)
         left_behind = sign > 0 and due > at.LEFT_BEHIND and push.elapsed > now.lag
         far = abs(miss) > max(allowed, at.FAR_ASTRAY)
-        if beyond or far or (left_behind and push.is_overdue(0, due)):
+        hushed = window.unchanged > at.HUSHED and observer.twin.noise > at.NOISY * window.resolution
+        if beyond or far or hushed or (left_behind and push.is_overdue(0, due)):
             return push.surprise(window.blur, max(due, abs(miss)))
         return None
 

@@ -29,6 +29,7 @@ UNREAD_OUTPUT = 20.0  # % by which they may be wrong, above all just after a cha
 MODEL_DOUBT, LOAD = 0.3, 3.0
 # A miss of this much is a surprise, once the twin has used this share of the room to a limit.
 ASTRAY, SHARE_OF_ROOM = 1.0, 1 / 3
+HUSHED, NOISY = 30, 0.6  # repeats that noise of this share of a count does not allow
 LEFT_BEHIND = 4.0  # a rise of the twin's that the reading must have begun to follow
 FAR_ASTRAY = 6.0  # anywhere, a miss of that share of the room is one too, if it is this large
 # A refit that leaves the heater less than this share of its early effect may have learnt a fault.
@@ -37,6 +38,7 @@ STILL_AS_STRONG, EARLY_DELAYS = 0.5, 3
 # late by a share of its delay, and by the seconds by which a relay gives a cycle's heat early.
 FAR_QUICKER, FIRST_RISE = 3.0, 3.0
 SHARE_OF_DELAY, RELAY_LEAD = 1 / 4, 15.0
+NEXT_TO_NONE = 0.12  # of the other channel's slope, or of its own earlier one
 YOUNG_DELAYS = 1.5  # the factor by which a twin from the first pulses may be too quick
 IDLE, STRAY_HEAT = 3.0, 25.0  # % of heat that counts as off, and an unasked load worth a warning
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from hiltune.campaign.guided.adviser import Adviser
 from hiltune.device.profile import load_profile
 from hiltune.durations import spoken
+from hiltune.guard.thresholds import NEXT_TO_NONE
 from hiltune.history.records import (
     Trial,
 )
@@ -117,6 +118,12 @@ def _about_the_rig(rig: Rig, twin: Twin) -> Iterator[str]:
             "The controller does not follow the documented law: its bands act as if `span` were "
             f"about {rig.span / twin.form.gain:.0f} °C, not {rig.span:g}. The twin allows for "
             "that; check `span` in the rig file."
+        )
+    middle = rig.test.start + rig.test.step / 2
+    if twin.heater.fitted and twin.hot.slope < NEXT_TO_NONE * twin.cooling_slope(middle):
+        yield (
+            f"The heater is {twin.cooling_slope(middle) / twin.hot.slope:.0f} times weaker than the "
+            "cooling, or more. If the rig is not built so, check that the heater has power."
         )
     if rig.test.sample_period > (delay := max(twin.delays)):
         yield (

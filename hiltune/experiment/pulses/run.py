@@ -14,6 +14,7 @@ from hiltune.experiment.pulses.probing import StillMoving
 from hiltune.experiment.pulses.quieting import wait_for_a_steady_trend, wait_for_calm
 from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
+from hiltune.guard.precedent import Precedent
 from hiltune.history.records import Outcome
 from hiltune.rig.file import Rig
 from hiltune.session.sampler import Sampler
@@ -145,7 +146,7 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
 
     with sampler.record("pulses") as recording:
         step: Order | Twin = next(moves)
-        longest_wait, vetted = 0.0, None
+        longest_wait, vetted, unsettled = 0.0, None, brief.in_mid_move
         foretold = rig.search.method != "guided"
         while isinstance(step, Order):
             if step.twin and not foretold:
@@ -154,7 +155,10 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
                     (_BEATS_TO_GO / 6 if rig.search.quick else _BEATS_TO_GO) * step.twin.beat
                 )
             longest_wait = max(longest_wait, step.wait)
-            if step.fitted and step.fitted is not vetted:
+            if unsettled and step.twin:
+                # So far, heat from before the campaign may have passed for the rig's answer.
+                sampler.guard.precedent, unsettled = Precedent(), False
+            if step.fitted and step.fitted is not vetted and not unsettled:
                 sampler.guard.vet(vetted := step.fitted)
             try:
                 _obey(sampler, step)
