@@ -22,7 +22,7 @@ from hiltune.twin.estimation.record import Control
 from hiltune.twin.estimation.ripple import heat_bias
 from hiltune.twin.model import Estimate, Twin
 
-_BY_HAND = ("pulses", "rest", "hot step", "cold step", "cold pulse", "check", "pause")
+_BY_HAND = ("pulses", "rest", "hot step", "cold step", "cold pulse", "check", "recheck", "pause")
 _IDENTIFYING = (*_BY_HAND, "moves", "log")
 # A fit thins its record to a fixed length, so a longer one would blur the dead times.
 _LONGEST_DELAYS = 500

@@ -28,6 +28,7 @@ from hiltune.settings import Settings
 from hiltune.twin.model import Twin
 
 if TYPE_CHECKING:
+    from hiltune.campaign.guided import GuidedMethod
     from hiltune.campaign.programme import Prepared
     from hiltune.twin.estimation.record import LoggedTest
 
@@ -166,14 +167,20 @@ def _search(session: Session) -> str:
         from hiltune.campaign.guided import GuidedMethod
 
         method = GuidedMethod(session)
-        reason = method.propose() if session.rig.search.quick else search(session, method)
-        if not session.rig.search.quick:
-            prove_outputs(session, session.space)
+        reason = method.propose() if session.rig.search.quick else _confirm(session, method)
         method.show_tradeoff()
     stored = session.stored()
     if stored.verdict.settings and stored.twin:
         load = partial(_load, stored.twin, stored.verdict.settings, session.rig)
         session.note(load=session.sampler.meanwhile(load))
+    return reason
+
+
+def _confirm(session: Session, method: "GuidedMethod") -> str:
+    reason = search(session, method)
+    if prove_outputs(session, session.space) and method.thinks_again():
+        reason = search(session, method)
+        prove_outputs(session, session.space)
     return reason
 
 

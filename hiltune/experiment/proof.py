@@ -20,7 +20,7 @@ from hiltune.twin.model import Twin
 _NUDGES, _NUDGE_DELAYS = 6, 3
 _UP_THE_CURVE = 25.0  # % of a heater's power
 _MOVE = 1.0  # °C that a pulse aims for, beyond the noise
-_PULSE_DELAYS, _LEAD_DELAYS, _TAIL_DELAYS = 1.5, 3.0, 1.5
+_PULSE_DELAYS, _LEAD_DELAYS, _TAIL_DELAYS, _SETTLING_DELAYS = 1.5, 3.0, 1.5, 12.0
 # A compressor answers a step of 10 % with all of its power, so it seems this much stronger.
 _SUSPECT_COOLING = 2.5  # times the heater's slope
 _FAINT_MOVE, _OVERRUN = 0.3, 1.5  # °C
@@ -55,8 +55,8 @@ def prove_reading(
         raise frozen(window.reading[-1])
 
 
-def prove_outputs(session: Session, space: Space) -> None:
-    """Pulses each channel from a steady state, and warns of one that the rig does not feel.
+def prove_outputs(session: Session, space: Space) -> bool:
+    """Pulses each channel from a steady state. Warns of one that is not felt, and returns False.
 
     A rig that is held needs one channel at most, and that gently, so either can fail unseen.
     """
@@ -64,34 +64,49 @@ def prove_outputs(session: Session, space: Space) -> None:
     model, window = session.stored().first_model, sampler.guard.window
     assert model
     if sampler.guard.warning:
-        return  # a pulse of heat would turn off the cooling that holds a stuck heater
+        return False  # a pulse of heat would turn off the cooling that holds a stuck heater
     session.phase("checking the rig")
     Actuators(session).check_each_run(model)
+    twin = sampler.guard.twin or Twin.from_model(model, test.target)
     if not window.covers(2 * _LEAD_DELAYS * model.dead_time) or sampler.reading.mode != "auto":
         Regulator(session, model, space).bring_to(test.start)
-    setpoint = sampler.reading.setpoint
-    inward = 1 if setpoint < test.start + test.step / 2 else -1
-    twin = sampler.guard.twin or Twin.from_model(model, test.target)
-    ways, pulses = (
-        tuple(way for way in (inward, -inward) if way in twin.ways),
-        Pulses(session, twin),
-    )
-    with sampler.record("check"):
-        if not sampler.closed_loop and (run := pulses.overrun()):
-            raise compressor_found(run)
-        unfelt = []
-        if min(share.least for share in pulses.felt(ways, 1).values()) < _PLAINLY_FELT:
-            shares = pulses.felt(ways, _BOLDER)
-            unfelt = [way for way in ways if sum(shares[way]) / 2 < _UNFELT]
-        if window.unchanged >= len(sampler.trace()) // 2:
-            raise frozen(sampler.latest.temperature)
-        for way in unfelt:
-            never = way < 0 and pulses.cooling_share < NEXT_TO_NONE
-            session.warn(causes.NEVER_COOLED if never else causes.unfelt_at_the_end(way))
-        sampler.auto(setpoint)
+    pulses = Pulses(session, twin)
+    if unfelt := _unfelt(session, pulses, twin.ways):
+        # A draught that came or went meanwhile would look the same, but would not do so twice.
+        with sampler.record("settle"):
+            end = sampler.now + _SETTLING_DELAYS * model.dead_time
+            while sampler.now < end:
+                sampler.tick()
+        unfelt = _unfelt(session, Pulses(session, twin), unfelt, first=False)
+    for way in unfelt:
+        never = way < 0 and pulses.cooling_share < NEXT_TO_NONE
+        session.warn(causes.NEVER_COOLED if never else causes.unfelt_at_the_end(way))
     if pulses.cooling_is_suspect:
         # The faint pulse may have come in a compressor's rest, and a later one after it.
         Actuators(session).check(model)
+    return not unfelt
+
+
+def _unfelt(
+    session: Session, pulses: "Pulses", ways: Sequence[int], *, first: bool = True
+) -> list[int]:
+    sampler, test = session.sampler, session.rig.step_test
+    setpoint, unfelt = sampler.reading.setpoint, []
+    inward = 1 if setpoint < test.start + test.step / 2 else -1
+    in_turn = tuple(way for way in (inward, -inward) if way in ways)
+    with sampler.record("check" if first else "recheck"):
+        if first and not sampler.closed_loop and (run := pulses.overrun()):
+            raise compressor_found(run)
+        if (
+            not first
+            or min(each.least for each in pulses.felt(in_turn, 1).values()) < _PLAINLY_FELT
+        ):
+            shares = pulses.felt(in_turn, _BOLDER)
+            unfelt = [way for way in in_turn if sum(shares[way]) / 2 < _UNFELT]
+        if sampler.guard.window.unchanged >= len(sampler.trace()) // 2:
+            raise frozen(sampler.latest.temperature)
+        sampler.auto(setpoint)
+    return unfelt
 
 
 class Share(NamedTuple):

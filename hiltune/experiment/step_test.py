@@ -46,6 +46,10 @@ class Trials:
         self.regulator.model, self.regulator.twin = twin.apparent(self._test.target), twin
         self._sampler.expect(twin, self._test.target)
 
+    def unsettle(self) -> None:
+        """Something else has moved the rig."""
+        self._settled_at = None
+
     def go_to_start(self) -> None:
         self._session.phase("settling")
         self._bring_to(self._test.start)

@@ -49,12 +49,8 @@ class Guard:
         self._test, step = rig.test, min(rig.identify.hot_step, rig.limits.max_output)
         self._first.dose = step * at.ALLOWANCE * rig.test.max_duration
 
-    def start_afresh(self, *, never_answered: bool = False) -> None:
-        """Forgets what was expected of the rig, whose identification begins again.
-
-        If it has `never_answered`, what seemed an answer was the rig's own motion.
-        """
-        self.precedent = Precedent() if never_answered else self.precedent
+    def start_afresh(self) -> None:
+        """Forgets what was expected of the rig, whose identification begins again."""
         self.model, self.twin, self._first = None, None, FirstHeat(self._first.dose)
         self._forget_moves()
 

@@ -29,6 +29,7 @@ _SOURCES = b"".join(
 )
 _LAW_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 _PULL = 0.3
+_QUICKEST_SCAN = 0.1  # seconds, of any controller
 UNSTABLE = 100.0  # stands for the Ms of an unstable loop
 _NORMAL_SIXTHS = (-1.5, -0.68, -0.21, 0.21, 0.68, 1.5)  # the mean of each sixth of a normal deviate
 
@@ -287,7 +288,8 @@ def law_errors(law: Law, rows: Array, demands: Array) -> Array:
     errors = np.zeros(len(time))
     for k in range(1, len(time)):
         dt = time[k] - time[k - 1]
-        demand, _, _, pid = fine_scans(law, pid, setpoint[k - 1], reading[k], dt, 6)
+        scans = min(max(round(dt / _QUICKEST_SCAN), 1), 6)
+        demand, _, _, pid = fine_scans(law, pid, setpoint[k - 1], reading[k], dt, scans)
         if setpoint[k] != setpoint[k - 1]:
             continue  # these outputs were read in the moment of the write
         our_heat, our_cool = outputs(law, demand)

@@ -29,6 +29,7 @@ from hiltune.twin.optimise import Caps
 
 _FIRST_RUN_BEATS, _RUN_BEATS = 35, 25
 _FAR_SLOWER = 1.5
+_WORTH_A_RUN = 0.03  # of Ms, beyond its cap
 
 
 class GuidedMethod:
@@ -143,6 +144,19 @@ class GuidedMethod:
             if slow and (ramp := self._adviser.twin.form.ramp):
                 self.trials.regulator.actuators.heed_ramp(ramp / 60, self.trials.regulator.model)
         self._recommend(runs)
+
+    def thinks_again(self) -> bool:
+        """The last check may show more of a channel than the runs did. True if Ms is then too high."""
+        self.trials.unsettle()
+        runs, before = self._session.stored().scored, self._adviser
+        self._adopt(refit(self._session, before.twin))
+        self._recommend(runs)
+        if not (best := self._session.stored().best):
+            return False
+        was, now = (
+            each.breaches(best).get("max_sensitivity", 0.0) for each in (before, self._adviser)
+        )
+        return now > was + _WORTH_A_RUN
 
     def ask(self, runs: Sequence[Trial]) -> Settings | str:
         tried = any(run.number for run in runs)

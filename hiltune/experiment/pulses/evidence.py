@@ -15,6 +15,7 @@ from hiltune.twin.model import SHORTEST_BEAT, Twin
 ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
 _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
 _FAIR_TRIAL, _MASKING = 50.0, 10.0  # % that shows any channel worth having, and that can hide one
+_WEAK = 0.5  # of the cooling's slope; such a heater may only have been below its threshold
 _WARMEST_ROOM = 32.0  # °C
 
 
@@ -83,7 +84,9 @@ class Evidence:
             return 0.0
         if way > 0:
             # On a rig that is held by its cooling, letting go of that passes for the heater's work.
-            masked = self.fit.twin.least_output(self.brief.middle) < -_MASKING
+            twin, middle = self.fit.twin, self.brief.middle
+            weak = twin.hot.slope < _WEAK * twin.cooling_slope(middle)
+            masked = twin.least_output(middle) < (0 if weak else -_MASKING)
             doubted = self.fit.structure.heats and (masked or self._may_lack_a_heater(resting))
         else:
             doubted = self.cooling_is_feeble or not self.knows(-1)

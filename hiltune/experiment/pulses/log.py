@@ -37,6 +37,7 @@ class Brief:
     allowed_wait: float | None = None  # for a first answer, if less than usual is left
     in_mid_move: bool = False  # as the controller was found, so earlier outputs may yet arrive
     in_auto: bool = False  # a swinging loop may be found just as it passes its set point
+    trend: float = 0.0  # °C a second, by a longer look than the pulses begin with
     bursts: bool = False  # whether the heater is known to need them
 
     @property

@@ -54,7 +54,8 @@ class _Identification:
             # A poor fit can keep the pulses too timid to cross the middle of the test.
             within = brief.goal(-1) < log.temperature < brief.goal(1)
             timid = pulser.made[way] >= ENOUGH_PULSES and within
-            if missing and (stuck or timid or left <= ENOUGH_PULSES):
+            has_room = missing and missing[0] * (brief.fence(missing[0]) - log.temperature) > 0
+            if has_room and (stuck or timid or left <= ENOUGH_PULSES):
                 way = missing[0]
             elif not missing and (near or stuck):
                 break

@@ -49,7 +49,8 @@ class Probe:
         self._log, self._brief, self._base, self._way = log, brief, base, way
         self._boldness, self._strength, self._was = boldness, strength, log.temperature
         level, rate = log.trend(_LISTENING_SAMPLES)
-        self.push = Push(way, log.now, level, trend=rate)
+        unpushed = not (log.trace().heat.any() or log.trace().cool.any())
+        self.push = Push(way, log.now, level, trend=rate or brief.trend * unpushed)
         self._least = min(boldness * max(log.blur(), brief.test.step / 14), brief.test.step / 2)
         far = way * (brief.middle - self._was) > _FAR * brief.test.step
         self._enough = self._least * (1.5 if far else 1)  # since a bolder move is on the way

@@ -83,8 +83,9 @@ class Pulser:
         beat = max(*(known or twin.delays), SHORTEST_BEAT * twin.hot.time_constant)
         beat = min(beat, brief.test.max_duration / _LONGEST_BEATS)
         log.pace.follow(beat)
-        # Turning the heater off cools too, so only a large fall shows what cooling adds to it.
-        shortest = brief.test.step / (1 if way < 0 and not evidence.knows(way) else 5)
+        # Turning the other channel off moves the rig too, so only a large move shows this one.
+        masked = self.needs_a_fair_trial(way) if way > 0 else not evidence.knows(way)
+        shortest = brief.test.step / (1 if masked else 5)
         # A heater may give twice as much for each % at high output as it did at low.
         distance = min(max(way * (brief.goal(way) - was), shortest), brief.room(way, was) / 2.5)
         size = self._size(twin, way, distance / (_PULSE_BEATS * beat))

@@ -12,10 +12,11 @@ _CALM = 0.15  # °C in one look, beyond the noise
 _CHANGED, _STEADY, _SPENT = 0.7, (0.8, 1.03), 1 / 4
 
 
-def wait_for_a_steady_trend(sampler: Sampler, brief: Brief, began: float) -> None:
+def wait_for_a_steady_trend(sampler: Sampler, brief: Brief, began: float) -> float:
     """The dead time is unknown, but once the last outputs have arrived the pace changes.
 
     After that the rig only coasts toward the room, and a probe can be measured against that.
+    Returns that trend, in °C a second.
     """
     window, rates = sampler.guard.window, list[float]()
     # A swing that has been watched for so long has long since had its turn.
@@ -28,7 +29,8 @@ def wait_for_a_steady_trend(sampler: Sampler, brief: Brief, began: float) -> Non
             moved = window.level[-1] - was
             rates.append(moved / (sampler.now - then) * (abs(moved) > _CALM + window.blur / 2))
             if len(rates) > 2 and _has_settled(rates, has_turned=has_turned):
-                return
+                break
+    return rates[-1] if rates else 0.0
 
 
 def wait_for_calm(sampler: Sampler, look: float, longest: float) -> None:

@@ -1,6 +1,7 @@
 """Carries out the short identification on the rig."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -64,6 +65,8 @@ def run_pulses(
     surprise, began, waits, surprises = None, sampler.now, 0, 0
     if any(run.kind == "pulses" for run in session.store.runs(session.id)):
         _let_old_pulses_pass(session, brief)
+    elif _is_swinging(sampler, brief.test) and not sampler.closed_loop:
+        brief = _quieten(session, brief, began)
     left = _MOST_REPEATS
     while left:
         log = Log(sampler.latest, brief.first_period)
@@ -77,9 +80,7 @@ def run_pulses(
             if isinstance(error, StillMoving) or (brief.in_mid_move and log.has_left(1.0)):
                 waits += 1
                 again = isinstance(error, StillMoving) and waits < _MOST_REPEATS
-                brief = replace(brief, in_mid_move=again, in_auto=False)
-                quieten = partial(wait_for_a_steady_trend, sampler, brief, began)
-                _start_again(session, quieten, never_answered=True)
+                brief = _quieten(session, replace(brief, in_mid_move=again), began)
                 continue
             surprises += 1
             left = _MOST_REPEATS - 1 if log.twin and surprises < _MOST_SURPRISES else left - 1
@@ -96,8 +97,9 @@ def run_pulses(
                 brief, allowed_wait=wait, bursts=bool(log.burst), in_mid_move=False, in_auto=False
             )
             prior, surprise, began = None, surprise or error, began if surprise else sampler.now
-            look = min(wait, sampler.now - log.began)
-            _start_again(session, partial(wait_for_calm, sampler, look, rig.test.max_duration))
+            with _starting_again(sampler):
+                wait_for_calm(sampler, min(wait, sampler.now - log.began), rig.test.max_duration)
+            brief = replace(brief, trend=0.0)
             continue
         if rough:
             sampler.owner.distrust(False)
@@ -114,15 +116,21 @@ def run_pulses(
     )
 
 
-def _start_again(
-    session: Session, wait: Callable[[], None], *, never_answered: bool = False
-) -> None:
-    sampler = session.sampler
+@contextmanager
+def _starting_again(sampler: Sampler) -> Iterator[None]:
     sampler.manual(0)
     sampler.close_void()
     with sampler.guard.asking():
-        wait()
-    sampler.guard.start_afresh(never_answered=never_answered)
+        yield
+    sampler.guard.start_afresh()
+
+
+def _quieten(session: Session, brief: Brief, began: float) -> Brief:
+    """Whatever has seemed an answer so far was the rig's own motion."""
+    with _starting_again(session.sampler):
+        trend = wait_for_a_steady_trend(session.sampler, brief, began)
+    session.sampler.guard.precedent = Precedent()
+    return replace(brief, in_auto=False, trend=trend)
 
 
 def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Twin | None:
@@ -230,6 +238,13 @@ def _is_in_mid_move(sampler: Sampler, test: StepTest) -> bool:
     reading = sampler.reading
     moving = abs(reading.setpoint - reading.temperature) > 2 * test.band
     return reading.mode == "auto" and (moving or max(reading.heat, reading.cool) >= 100)
+
+
+def _is_swinging(sampler: Sampler, test: StepTest) -> bool:
+    """Flat out so near its set point, the loop is in a swing, however still the reading is."""
+    reading = sampler.reading
+    near = abs(reading.setpoint - reading.temperature) < test.step / 2
+    return reading.mode == "auto" and near and max(reading.heat, reading.cool) >= 100
 
 
 def _compile(*, unread: bool) -> None:

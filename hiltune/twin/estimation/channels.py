@@ -10,7 +10,8 @@ from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.parameters import USUAL_ROOM
 from hiltune.twin.model import Coil, Twin
 
-_NEEDED = 0.8  # the share of the error that a channel must leave
+# The share of the error that a heater must leave, and cooling, which is worse to overlook.
+_NEEDED, _WORTH_KEEPING = 0.8, 0.93
 _EXPLAINED = 1.5  # as a `misfit`
 _FEEBLE = 0.02  # of the heater's slope
 
@@ -27,7 +28,7 @@ def with_cooling_if_needed(found: Fit, traces: Sequence[Trace], reference: float
     # Something is unexplained, which may have bent the quick fit. So both get the full search.
     cooled, uncooled = (estimate(traces, reference, cooling=each) for each in (True, False))
     best = found.twin if found.error < cooled.error else cooled.best
-    needed = min(found.error, cooled.error) < _NEEDED * min(alone.error, uncooled.error)
+    needed = min(found.error, cooled.error) < _WORTH_KEEPING * min(alone.error, uncooled.error)
     return best if needed and best.cooling_slope(reference) > _FEEBLE * best.hot.slope else None
 
 
