@@ -22,7 +22,7 @@ from hiltune.twin.model import loop_margins
 # When a whole first simplex is cut short, the next starts with bands and ti this much larger.
 _WIDER_BANDS, _LONGER_TI = 3, 2
 _RUN_DELAYS, _LEAD_DELAYS = 45, 2
-_UNEXPLAINED = 0.1  # of the step, which a channel that is a quarter stronger or weaker leaves
+_UNEXPLAINED = 0.04  # of the step; a heater that is half as strong again leaves about this
 
 
 def _by_steps(session: Session) -> Model:

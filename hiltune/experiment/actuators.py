@@ -144,6 +144,9 @@ def explain_failure(rig: Rig, campaign: Campaign) -> Campaign:
         traces, reason = _lately(store, campaign.id), campaign.reason or ""
         changes: Json = {}
         run, peak = _cooling(rig, traces, campaign.model, campaign.ambient)
+        if traces and not run:  # a compressor surprises the guard, and each pause splits the record
+            whole = [store.trace(each.id) for each in store.runs(campaign.id)[-_LAST_RECORDS:]]
+            run = _cooling(rig, whole, campaign.model, campaign.ambient)[0]
         if run or campaign.fault == Fault.COMPRESSOR:
             text, changes = (
                 _COMPRESSOR.format(spoken(run)) if run else reason,

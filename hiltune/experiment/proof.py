@@ -245,5 +245,5 @@ class Pulses:
             if sampler.guard.near_limit * output > 0:
                 output = 0.0
             sampler.manual(output)
-            sampler.tick(max(min(self._period, end - sampler.now), 0.1))
+            sampler.tick(max(min(self._period, duration / 3), 0.1))
             self.each_sample()

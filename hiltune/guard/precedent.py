@@ -50,12 +50,14 @@ class Precedent:
         readings = _replayed(twin, time, heat, cool, float(level[0]), longer)
         climbed = np.cumsum(np.diff(readings, prepend=readings[0]).clip(0))
         earliest, latest = (np.interp(time + way * slack, longer, climbed) for way in (-1, 1))
+        fastest = np.max(np.diff(climbed) / np.maximum(np.diff(longer), 1e-6))
         # A rig that something has chilled comes back by itself.
         chilled = (np.interp(time, longer, readings) - level).clip(0)
         wander, heated = at.LOAD * twin.hot.slope, np.maximum.accumulate(heat) > 0
         for n in (2**power for power in range(int(math.log2(len(time))))):
             rise, seconds = level[n:] - level[:-n], time[n:] - time[:-n]
-            due = latest[n:] - earliest[:-n] + wander * seconds
+            due = np.minimum(latest[n:] - earliest[:-n], fastest * (seconds + 2 * at.RELAY_LEAD))
+            due += wander * seconds
             unbidden = rise - chilled[:-n] - self._noise_floor
             beyond = unbidden > np.maximum(at.FAR_QUICKER * due, at.WRONG_WAY)
             if (denied := beyond & heated[n:]).any():

@@ -150,7 +150,7 @@ class Twin:
     def coasting(self, temperature: float) -> float:
         """The °C a second that the rig makes there with no output."""
         rise = temperature - self.ambient
-        return float(-rise * radiated(self.radiation, max(rise, 0.0)) / self.hot.time_constant)
+        return float(-rise * radiated(self.radiation, rise) / self.hot.time_constant)
 
     def least_output(self, temperature: float) -> float:
         """The signed output that holds `temperature` with one channel. It may exceed ±100."""
@@ -162,7 +162,7 @@ class Twin:
             return float(rise * radiated(self.radiation, rise) / self.hot.gain)
         if isinstance(self.cold, Channel):
             return rise / self.cold.gain
-        return rise / self.hot.time_constant / self.cooling_slope(temperature)
+        return -self.coasting(temperature) / self.cooling_slope(temperature)
 
     def described(self, temperature: float) -> Model:
         """As `apparent`, but for people to read, so that an absent heater has no gain."""
@@ -214,7 +214,8 @@ class Twin:
         return {zone: margins_of(omega, max(loops[zone], key=peak_sensitivity)) for zone in loops}
 
     def _linearised(self, temperature: float) -> tuple[Channel, Channel | None]:
-        rise, cold = max(temperature - self.ambient, 0.0), self.cold
+        rise, cold = temperature - self.ambient, self.cold
+        rise = max(rise, 0.0) if isinstance(cold, Channel) else rise  # of the hot channel's mass
         steeper = 1 + self.radiation * ((1 + rise / ROOM_KELVIN) ** 3 - 1)
         hot = Channel(self.hot.gain / steeper, self.hot.time_constant / steeper, self.hot.dead_time)
         if isinstance(cold, Coil):

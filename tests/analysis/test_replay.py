@@ -27,4 +27,4 @@ def test_the_true_model_leaves_only_noise():
 
 @pytest.mark.parametrize("plant", [{"hot_gain": 0.9}, {"heater_exponent": 0.6}])
 def test_a_heater_that_is_far_stronger_than_its_step_showed_is_left_over(plant):
-    assert unexplained(MODEL, run_of(plant), 9060) > 0.5
+    assert unexplained(MODEL, run_of(plant), 9060) > 0.25

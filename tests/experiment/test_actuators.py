@@ -1,5 +1,7 @@
 """A ramp, a relay, a compressor and a Peltier are each named, and a plain rig is not accused."""
 
+import re
+
 import pytest
 
 from hiltune.analysis.actuators import relay_ripple
@@ -16,7 +18,8 @@ NOISE = {"sensor": {"noise": 0.02}}
 def test_a_ramp_that_no_register_shows_stops_the_campaign_with_the_cure(lab_with, method):
     lab = lab_with(NOISE | {"controller": {"ramp": 2}}, search={"method": method})
     campaign = lab.tune()
-    lab.assert_ended("failed", "set-point ramp is on, at about 2")
+    lab.assert_ended("failed", "set-point ramp is on")
+    assert float(re.search(r"at about (\S+) °C", campaign["reason"])[1]) == pytest.approx(2, rel=0.1)
     assert "Turn off its ramp" in campaign["reason"] and campaign["best"] is None
 
 

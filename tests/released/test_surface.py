@@ -63,9 +63,8 @@ def test_an_old_campaign_resumes(old, number, runs):
 
 def test_a_twin_of_03bd0d7_plans_a_programme(old):
     sql(old.history, "DELETE FROM campaigns WHERE id = 3")
-    with old.path.open("a", encoding="utf-8") as file:
-        file.write("\n[programme]\nstart = 30\nend = 25\nduration = 900\n")
     result = CliRunner().invoke(app, ["programme", str(old.path), "--plan", "--json"])
+    assert result.exit_code == 0, result.exception
     found = json.loads(result.stdout)
     assert (found["status"], found["method"]) == ("finished", "planned")
     assert found["max_error"] < 0.5

@@ -154,7 +154,7 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
 
     with sampler.record("pulses") as recording:
         step: Order | Twin = next(moves)
-        longest_wait, vetted, unsettled = 0.0, None, brief.in_mid_move
+        longest_wait, vetted = 0.0, None
         foretold = rig.search.method != "guided"
         while isinstance(step, Order):
             if step.twin and not foretold:
@@ -163,10 +163,7 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
                     (_BEATS_TO_GO / 6 if rig.search.quick else _BEATS_TO_GO) * step.twin.beat
                 )
             longest_wait = max(longest_wait, step.wait)
-            if unsettled and step.twin:
-                # So far, heat from before the campaign may have passed for the rig's answer.
-                sampler.guard.precedent, unsettled = Precedent(), False
-            if step.fitted and step.fitted is not vetted and not unsettled:
+            if step.fitted and step.fitted is not vetted:
                 sampler.guard.vet(vetted := step.fitted)
             try:
                 _obey(sampler, step)
