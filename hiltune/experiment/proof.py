@@ -78,8 +78,9 @@ def prove_outputs(session: Session, space: Space) -> bool:
             while sampler.now < end:
                 sampler.tick()
         unfelt = _unfelt(session, Pulses(session, twin), unfelt, first=False)
+    fitted = session.stored().twin or twin  # the guard may have kept an earlier one
     for way in unfelt:
-        never = way < 0 and pulses.cooling_share < NEXT_TO_NONE
+        never = way < 0 and fitted.cooling_slope(test.target) < NEXT_TO_NONE * fitted.hot.slope
         session.warn(causes.NEVER_COOLED if never else causes.unfelt_at_the_end(way))
     if pulses.cooling_is_suspect:
         # The faint pulse may have come in a compressor's rest, and a later one after it.
@@ -155,14 +156,9 @@ class Pulses:
         window.memory = max(window.memory, self._rig.test.max_duration)
 
     @property
-    def cooling_share(self) -> float:
-        """Its slope over the heater's."""
-        cold = self._channels.get(-1)
-        return cold.slope / self._channels[1].slope if cold else 0.0
-
-    @property
     def cooling_is_suspect(self) -> bool:
-        return self.cooling_share >= _SUSPECT_COOLING
+        cold = self._channels.get(-1)
+        return cold is not None and cold.slope >= _SUSPECT_COOLING * self._channels[1].slope
 
     def hold(self, output: float, delays: float) -> None:
         curve = self._twin.heater if output > 0 else self._twin.cooler

@@ -98,9 +98,9 @@ class Guard:
             self._young, self._unknown = True, unknown
             self._adopt(twin, temperature)
 
-    def vet(self, twin: Twin) -> None:
+    def vet(self, twin: Twin, seen: float = 100.0) -> None:
         """Raises Surprise if a twin that was fitted to this campaign denies its first answer."""
-        if self._outputs_read and (surprise := self.precedent.denied_by(twin)):
+        if self._outputs_read and (surprise := self.precedent.denied_by(twin, seen)):
             raise surprise
 
     def _adopt(self, twin: Twin, temperature: float) -> None:

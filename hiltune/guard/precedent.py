@@ -5,6 +5,7 @@ rig, so a fit learns it as one, and the heat that such a rig needs would boil th
 """
 
 import math
+from itertools import takewhile
 
 import numpy as np
 
@@ -40,15 +41,22 @@ class Precedent:
         risen = level - self._lowest > at.FIRST_RISE + window.blur
         self._complete = risen or len(self._rows) >= _MOST_SAMPLES
 
-    def denied_by(self, twin: Twin) -> Surprise | None:
-        """If that record holds a rise which is far too quick for this twin."""
-        if not (self._most_heat and twin.heater.fitted):
+    def denied_by(self, twin: Twin, seen: float = 100.0) -> Surprise | None:
+        """If that record holds a rise which is far too quick for this twin.
+
+        A twin that has `seen` no more than so much heat is not asked about any more.
+        """
+        rows = np.array([*takewhile(lambda row: row[2] <= seen, self._rows)])
+        if len(rows) < 2 or not (rows[:, 2].any() and twin.heater.fitted):
             return None
-        time, level, heat, cool = np.array(self._rows).T
+        time, level, heat, cool = rows.T
         slack = at.SHARE_OF_DELAY * twin.delays[0] + at.RELAY_LEAD
         longer = np.union1d(time, time + slack)
         readings = _replayed(twin, time, heat, cool, float(level[0]), longer)
-        climbed = np.cumsum(np.diff(readings, prepend=readings[0]).clip(0))
+        # A young twin may be wrong about what holds the rig, so its own fall is not counted.
+        idle = _replayed(twin, time, 0 * heat + heat[0], 0 * cool + cool[0], level[0], longer)
+        steps = (np.diff(each, prepend=each[0]) for each in (readings, readings - idle))
+        climbed = np.cumsum(np.maximum(*steps).clip(0))
         earliest, latest = (np.interp(time + way * slack, longer, climbed) for way in (-1, 1))
         fastest = np.max(np.diff(climbed) / np.maximum(np.diff(longer), 1e-6))
         # A rig that something has chilled comes back by itself.

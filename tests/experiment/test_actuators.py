@@ -19,7 +19,9 @@ def test_a_ramp_that_no_register_shows_stops_the_campaign_with_the_cure(lab_with
     lab = lab_with(NOISE | {"controller": {"ramp": 2}}, search={"method": method})
     campaign = lab.tune()
     lab.assert_ended("failed", "set-point ramp is on")
-    assert float(re.search(r"at about (\S+) °C", campaign["reason"])[1]) == pytest.approx(2, rel=0.1)
+    assert float(re.search(r"at about (\S+) °C", campaign["reason"])[1]) == pytest.approx(
+        2, rel=0.1
+    )
     assert "Turn off its ramp" in campaign["reason"] and campaign["best"] is None
 
 

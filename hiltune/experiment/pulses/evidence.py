@@ -44,7 +44,7 @@ class Evidence:
         fits = plain_fits(stretches(self._traces), self.brief.middle, cooling=cooling, prior=prior)
         self.fit = fit = fits[1][0]
         twin, self._explained = fit.twin, explains(fit)
-        log.fitted = twin if log.trace().heat.max() >= self.brief.hot_step / 2 else None
+        log.fitted = twin
         if log.doubt:
             # A young twin is often wrong. But no twin explains a rig that broke along the way.
             if not is_credible(fit, log.twin):

@@ -96,7 +96,6 @@ class Order(NamedTuple):
     wait: float
     twin: Twin | None  # what is known so far, for the guard
     unknown: int  # 1 or -1 if that twin says nothing yet of heating or cooling
-    fitted: Twin | None  # the latest fit, however unsure, by which the pulses are sized
 
 
 Samples = Sequence[Sample]  # all that were taken since the last order
@@ -129,7 +128,7 @@ class Log:
     def __init__(self, first: Sample, period: float | None) -> None:
         self.began, self.pace = first.time, Pace(first.time, period)
         self.twin: Twin | None = None
-        self.fitted: Twin | None = None
+        self.fitted: Twin | None = None  # the latest fit, however unsure
         self.unknown = 0
         self.answered_in: float | None = None  # seconds of heat, at the rig's first answer
         self.cooled_in: float | None = None  # the same, of cooling
@@ -230,7 +229,7 @@ class Log:
             longest = max(self._quickest, _WATCHFUL * (self.now - self._changed_at))
             wait = min(pace * self.pace.wait(self.now), longest)
             wait = max(min(wait, left), _SHORTEST_WAIT)
-            self._samples += yield Order(output, wait, self.twin, self.unknown, self.fitted)
+            self._samples += yield Order(output, wait, self.twin, self.unknown)
             self._asked_to_cool += output <= -1
             if until():
                 return

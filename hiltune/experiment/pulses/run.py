@@ -163,8 +163,8 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
                     (_BEATS_TO_GO / 6 if rig.search.quick else _BEATS_TO_GO) * step.twin.beat
                 )
             longest_wait = max(longest_wait, step.wait)
-            if step.fitted and step.fitted is not vetted:
-                sampler.guard.vet(vetted := step.fitted)
+            if log.fitted and log.fitted is not vetted:
+                sampler.guard.vet(vetted := log.fitted, float(log.trace().heat.max()))
             try:
                 _obey(sampler, step)
             except Surprise as surprise:
