@@ -8,6 +8,7 @@ import math
 from itertools import takewhile
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hiltune.analysis.model import Array
 from hiltune.errors import Surprise
@@ -29,14 +30,14 @@ class Precedent:
         self._complete = False
 
     def see(self, window: Window) -> None:
-        """Keeps the record up to the first large rise under heat."""
+        """Keeps the record up to the first large rise."""
         self._most_heat = max(self._most_heat, window.heat[-2])
         if self._complete:
             return
         # The latest sample's outputs may yet be changed.
         level = window.level[-2]
         self._rows.append((window.time[-2], level, window.heat[-2], window.cool[-2]))
-        self._lowest = min(self._lowest, level) if self._most_heat else math.inf
+        self._lowest = min(self._lowest, level)
         self._noise_floor = window.blur
         risen = level - self._lowest > at.FIRST_RISE + window.blur
         self._complete = risen or len(self._rows) >= _MOST_SAMPLES
@@ -47,7 +48,7 @@ class Precedent:
         A twin that has `seen` no more than so much heat is not asked about any more.
         """
         rows = np.array([*takewhile(lambda row: row[2] <= seen, self._rows)])
-        if len(rows) < 2 or not (rows[:, 2].any() and twin.heater.fitted):
+        if len(rows) < 2 or not twin.heater.fitted:
             return None
         time, level, heat, cool = rows.T
         slack = at.SHARE_OF_DELAY * twin.delays[0] + at.RELAY_LEAD
@@ -60,18 +61,28 @@ class Precedent:
         earliest, latest = (np.interp(time + way * slack, longer, climbed) for way in (-1, 1))
         fastest = np.max(np.diff(climbed) / np.maximum(np.diff(longer), 1e-6))
         # A rig that something has chilled comes back by itself.
-        chilled = (np.interp(time, longer, readings) - level).clip(0)
-        wander, heated = at.LOAD * twin.hot.slope, np.maximum.accumulate(heat) > 0
+        chilled = (np.interp(time, longer, readings).clip(max=level[0]) - level).clip(0)
+        wander, bidden = at.LOAD * twin.hot.slope, self._bidden(level, heat, cool)
         for n in (2**power for power in range(int(math.log2(len(time))))):
             rise, seconds = level[n:] - level[:-n], time[n:] - time[:-n]
             due = np.minimum(latest[n:] - earliest[:-n], fastest * (seconds + 2 * at.RELAY_LEAD))
             due += wander * seconds
             unbidden = rise - chilled[:-n] - self._noise_floor
             beyond = unbidden > np.maximum(at.FAR_QUICKER * due, at.WRONG_WAY)
-            if (denied := beyond & heated[n:]).any():
+            if (denied := beyond & bidden[n:]).any():
                 row = int(np.argmax(rise * denied))
                 return slowed(float(rise[row]), float(seconds[row]))
         return None
+
+    def _bidden(self, level: Array, heat: Array, cool: Array) -> NDArray[np.bool_]:
+        """The rows in which a rise is the outputs' doing: by heat, or by cooling that has ended.
+
+        A cold rig that rises while it is still cooled has had its lid lifted, or the like.
+        """
+        risen = level - np.minimum.accumulate(level) > at.ASTRAY + self._noise_floor
+        disturbed = np.maximum.accumulate(risen & (cool > 0))
+        released = (cool == 0) & (np.maximum.accumulate(cool) > 0) & ~disturbed
+        return np.asarray((np.maximum.accumulate(heat) > 0) | released)
 
     def admits(self, twin: Twin, temperature: float, *, young: bool) -> bool:
         """Not if an earlier twin did far more: its heater, at the most heat that it had seen."""

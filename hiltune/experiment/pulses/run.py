@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from hiltune.analysis.model import Channel, Sample, StepTest
+from hiltune.device.controller import Reading
 from hiltune.errors import Fault, HiltuneError, Surprise, Trip
 from hiltune.experiment.moves import attempt_moves
 from hiltune.experiment.pause import carry_on
@@ -59,7 +60,7 @@ def run_pulses(
         rig.left_out,
         thorough,
         logged,
-        in_mid_move=_is_in_mid_move(sampler, rig.step_test),
+        in_mid_move=_is_in_mid_move(sampler.reading, rig.step_test),
         in_auto=sampler.reading.mode == "auto",
     )
     surprise, began, waits, surprises = None, sampler.now, 0, 0
@@ -126,10 +127,12 @@ def _starting_again(sampler: Sampler) -> Iterator[None]:
 
 
 def _quieten(session: Session, brief: Brief, began: float) -> Brief:
-    """Whatever has seemed an answer so far was the rig's own motion."""
+    """The rig's own motion may pass for an answer, so it is waited out."""
     with _starting_again(session.sampler):
         trend = wait_for_a_steady_trend(session.sampler, brief, began)
-    session.sampler.guard.precedent = Precedent()
+    found = session.sampler.found
+    if _is_in_mid_move(found, brief.test):  # outputs that were never seen have moved it
+        session.sampler.guard.precedent = Precedent()
     return replace(brief, in_auto=False, trend=trend)
 
 
@@ -137,7 +140,7 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
     """None if the link was lost for so long that the rig's answers cannot be read."""
     rig, sampler = session.rig, session.sampler
     now = sampler.latest
-    holding = round(now.heat - now.cool, 1) * (not _is_in_mid_move(sampler, brief.test))
+    holding = round(now.heat - now.cool, 1) * (not _is_in_mid_move(sampler.reading, brief.test))
     moves = identify(brief, log, holding, prior)
 
     def answer(samples: Samples) -> Order | Twin:
@@ -164,7 +167,10 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
                 )
             longest_wait = max(longest_wait, step.wait)
             if log.fitted and log.fitted is not vetted:
-                sampler.guard.vet(vetted := log.fitted, float(log.trace().heat.max()))
+                # A twin that is refused is no sign that the rig has answered.
+                vetted, known, log.twin = log.fitted, log.twin, None
+                sampler.guard.vet(vetted, float(log.trace().heat.max()))
+                log.twin = known
             try:
                 _obey(sampler, step)
             except Surprise as surprise:
@@ -230,9 +236,8 @@ def _samples_since(sampler: Sampler, since: float) -> Samples:
     return [*(Sample(*map(float, row)) for row in earlier), sampler.latest]
 
 
-def _is_in_mid_move(sampler: Sampler, test: StepTest) -> bool:
+def _is_in_mid_move(reading: Reading, test: StepTest) -> bool:
     """If so, the present output is not the one that holds the rig."""
-    reading = sampler.reading
     moving = abs(reading.setpoint - reading.temperature) > 2 * test.band
     return reading.mode == "auto" and (moving or max(reading.heat, reading.cool) >= 100)
 
