@@ -120,14 +120,14 @@ def frozen(temperature: float, sign: int = 1) -> Surprise:
     )
 
 
-def slowed(rise: float, seconds: float) -> Surprise:
-    """The rig once rose so much in so many seconds, which it no longer could."""
+def slowed(sign: int, moved: float, seconds: float) -> Surprise:
+    """The rig once moved so far in so many seconds, which it no longer could."""
     seen = (
-        f"the temperature at first rose by {rise:.1f} °C in {spoken(seconds)}, but later "
-        "followed the heater far more slowly"
+        f"the temperature at first {'rose' if sign > 0 else 'fell'} by {moved:.1f} °C in "
+        f"{spoken(seconds)}, but later followed the output far more slowly"
     )
-    said = f"No response to heating as before: {seen}."
-    return Surprise(Fault.NO_RESPONSE, said, causes.suspects(1), 1, seen)
+    said = f"No response to {causes.channel(sign)} as before: {seen}."
+    return Surprise(Fault.NO_RESPONSE, said, causes.suspects(sign), sign, seen)
 
 
 def unclear(sign: int) -> Surprise:

@@ -98,7 +98,7 @@ class Guard:
             self._young, self._unknown = True, unknown
             self._adopt(twin, temperature)
 
-    def vet(self, twin: Twin, seen: float = 100.0) -> None:
+    def vet(self, twin: Twin, seen: tuple[float, float] = (100, 100)) -> None:
         """Raises Surprise if a twin that was fitted to this campaign denies its first answer."""
         if self._outputs_read and (surprise := self.precedent.denied_by(twin, seen)):
             raise surprise

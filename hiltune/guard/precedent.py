@@ -6,9 +6,9 @@ rig, so a fit learns it as one, and the heat that such a rig needs would boil th
 
 import math
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hiltune.analysis.model import Array
 from hiltune.errors import Surprise
@@ -20,69 +20,85 @@ from hiltune.twin.model import Twin
 _MOST_SAMPLES, _MOST_STEPS = 20_000, 50_000
 
 
+class _Row(NamedTuple):
+    time: float
+    level: float
+    heat: float
+    cool: float
+
+
+class _Answer:
+    """The record from just before a push, until the rig has moved `enough` °C that way."""
+
+    def __init__(self, sign: int, before: _Row, enough: float) -> None:
+        self._sign, self._rows, self._enough = sign, [before], enough
+        self._furthest_back, self._noise_floor, self._complete = sign * before.level, 0.0, False
+
+    def see(self, row: _Row, noise_floor: float) -> None:
+        if not self._complete:
+            self._rows.append(row)
+            self._furthest_back = min(self._furthest_back, self._sign * row.level)
+            moved, self._noise_floor = self._sign * row.level - self._furthest_back, noise_floor
+            self._complete = moved > self._enough + noise_floor or len(self._rows) > _MOST_SAMPLES
+
+    def denied_by(self, twin: Twin, seen: tuple[float, float]) -> Surprise | None:
+        known = takewhile(lambda row: row.heat <= seen[0] and row.cool <= seen[1], self._rows)
+        if len(rows := np.array([*known])) < 2 or self._sign not in twin.ways:
+            return None
+        (time, level, heat, cool), sign = rows.T, self._sign
+        slack = at.SHARE_OF_DELAY * max(twin.delays) + at.RELAY_LEAD
+        longer = np.union1d(time, time + slack)
+        readings, idle = (
+            sign * _replayed(twin, time, *outputs, level[0], longer)
+            for outputs in ((heat, cool), (0 * heat + heat[0], 0 * cool + cool[0]))
+        )
+        # A young twin may be wrong about what holds the rig, so a drift against it is not counted.
+        steps = (np.diff(each, prepend=each[0]) for each in (readings, readings - idle))
+        gone, level = np.cumsum(np.maximum(*steps).clip(0)), sign * level
+        earliest, latest = (np.interp(time + way * slack, longer, gone) for way in (-1, 1))
+        fastest = np.max(np.diff(gone) / np.maximum(np.diff(longer), 1e-6))
+        # A rig that something has chilled, or warmed, comes back by itself.
+        rebound = (np.interp(time, longer, readings).clip(max=level[0]) - level).clip(0)
+        for n in (2**power for power in range(int(math.log2(len(time) - 1)) + 1)):
+            moved, seconds = level[n:] - level[:-n], time[n:] - time[:-n]
+            due = np.minimum(latest[n:] - earliest[:-n], fastest * (seconds + 2 * at.RELAY_LEAD))
+            due += at.LOAD * twin.hot.slope * seconds
+            beyond = moved - rebound[:-n] - self._noise_floor
+            if (denied := beyond > np.maximum(at.FAR_QUICKER * due, at.WRONG_WAY)).any():
+                row = int(np.argmax(moved * denied))
+                return slowed(sign, float(moved[row]), float(seconds[row]))
+        return None
+
+
 class Precedent:
     def __init__(self) -> None:
         # A twin, the most heat that it had seen, and whether it was from the first pulses.
         self._strongest: tuple[Twin, float, bool] | None = None
-        self._most_heat = 0.0
-        self._rows: list[tuple[float, float, float, float]] = []  # time, level, heat and cool
-        self._lowest, self._noise_floor = math.inf, 0.0
-        self._complete = False
+        self._most_heat, self._before = 0.0, _Row(math.nan, math.nan, math.nan, math.nan)
+        self._first: _Answer | None = None  # to any push
+        self._to_heat: _Answer | None = None
 
     def see(self, window: Window) -> None:
-        """Keeps the record up to the first large rise."""
-        self._most_heat = max(self._most_heat, window.heat[-2])
-        if self._complete:
-            return
         # The latest sample's outputs may yet be changed.
-        level = window.level[-2]
-        self._rows.append((window.time[-2], level, window.heat[-2], window.cool[-2]))
-        self._lowest = min(self._lowest, level)
-        self._noise_floor = window.blur
-        risen = level - self._lowest > at.FIRST_RISE + window.blur
-        self._complete = risen or len(self._rows) >= _MOST_SAMPLES
+        row = _Row(window.time[-2], window.level[-2], window.heat[-2], window.cool[-2])
+        before, self._before = self._before, row
+        self._most_heat = max(self._most_heat, row.heat)
+        change = row.heat - row.cool - before.heat + before.cool
+        if not self._first and abs(change) > at.IDLE:
+            # A brief record, as a cold sample or a lifted lid would look like the rig's answer.
+            self._first = _Answer(1 if change > 0 else -1, before, at.FIRST_MOVE)
+        if not self._to_heat and row.heat > before.heat and not before.cool:
+            self._to_heat = _Answer(1, before, at.FIRST_RISE)
+        for answer in filter(None, (self._first, self._to_heat)):
+            answer.see(row, window.blur)
 
-    def denied_by(self, twin: Twin, seen: float = 100.0) -> Surprise | None:
-        """If that record holds a rise which is far too quick for this twin.
+    def denied_by(self, twin: Twin, seen: tuple[float, float] = (100, 100)) -> Surprise | None:
+        """If one of the rig's first answers was far too quick for this twin.
 
-        A twin that has `seen` no more than so much heat is not asked about any more.
+        A twin that has `seen` no more than so much heat and cool is not asked about any more.
         """
-        rows = np.array([*takewhile(lambda row: row[2] <= seen, self._rows)])
-        if len(rows) < 2 or not twin.heater.fitted:
-            return None
-        time, level, heat, cool = rows.T
-        slack = at.SHARE_OF_DELAY * twin.delays[0] + at.RELAY_LEAD
-        longer = np.union1d(time, time + slack)
-        readings = _replayed(twin, time, heat, cool, float(level[0]), longer)
-        # A young twin may be wrong about what holds the rig, so its own fall is not counted.
-        idle = _replayed(twin, time, 0 * heat + heat[0], 0 * cool + cool[0], level[0], longer)
-        steps = (np.diff(each, prepend=each[0]) for each in (readings, readings - idle))
-        climbed = np.cumsum(np.maximum(*steps).clip(0))
-        earliest, latest = (np.interp(time + way * slack, longer, climbed) for way in (-1, 1))
-        fastest = np.max(np.diff(climbed) / np.maximum(np.diff(longer), 1e-6))
-        # A rig that something has chilled comes back by itself.
-        chilled = (np.interp(time, longer, readings).clip(max=level[0]) - level).clip(0)
-        wander, bidden = at.LOAD * twin.hot.slope, self._bidden(level, heat, cool)
-        for n in (2**power for power in range(int(math.log2(len(time))))):
-            rise, seconds = level[n:] - level[:-n], time[n:] - time[:-n]
-            due = np.minimum(latest[n:] - earliest[:-n], fastest * (seconds + 2 * at.RELAY_LEAD))
-            due += wander * seconds
-            unbidden = rise - chilled[:-n] - self._noise_floor
-            beyond = unbidden > np.maximum(at.FAR_QUICKER * due, at.WRONG_WAY)
-            if (denied := beyond & bidden[n:]).any():
-                row = int(np.argmax(rise * denied))
-                return slowed(float(rise[row]), float(seconds[row]))
-        return None
-
-    def _bidden(self, level: Array, heat: Array, cool: Array) -> NDArray[np.bool_]:
-        """The rows in which a rise is the outputs' doing: by heat, or by cooling that has ended.
-
-        A cold rig that rises while it is still cooled has had its lid lifted, or the like.
-        """
-        risen = level - np.minimum.accumulate(level) > at.ASTRAY + self._noise_floor
-        disturbed = np.maximum.accumulate(risen & (cool > 0))
-        released = (cool == 0) & (np.maximum.accumulate(cool) > 0) & ~disturbed
-        return np.asarray((np.maximum.accumulate(heat) > 0) | released)
+        answers = filter(None, (self._to_heat, self._first))
+        return next(filter(None, (answer.denied_by(twin, seen) for answer in answers)), None)
 
     def admits(self, twin: Twin, temperature: float, *, young: bool) -> bool:
         """Not if an earlier twin did far more: its heater, at the most heat that it had seen."""
@@ -117,7 +133,7 @@ def _replayed(
 ) -> Array:
     from hiltune.twin.predict import under_powers
 
-    # The heater's curve may be wrong, so the twin is given the kinder of it and a straight line.
-    powers = np.maximum(twin.heater.power(heat), heat), twin.cooler.power(cool)
+    # A curve may be wrong, so the twin is given the stronger of it and a straight line.
+    powers = np.maximum(twin.heater.power(heat), heat), np.maximum(twin.cooler.power(cool), cool)
     held = (each[np.searchsorted(time, moments, side="right") - 1] for each in powers)
     return under_powers(twin, moments, start, *held, least_step=np.ptp(moments) / _MOST_STEPS)

@@ -34,9 +34,9 @@ LEFT_BEHIND = 4.0  # a rise of the twin's that the reading must have begun to fo
 FAR_ASTRAY = 6.0  # anywhere, a miss of that share of the room is one too, if it is this large
 # A refit that leaves the heater less than this share of its early effect may have learnt a fault.
 STILL_AS_STRONG, EARLY_DELAYS = 0.5, 3
-# So may any twin that takes so many times too long over a part of the rig's first rise. It may be
+# So may any twin that takes so many times too long over a part of the rig's first move. It may be
 # late by a share of its delay, and by the seconds by which a relay gives a cycle's heat early.
-FAR_QUICKER, FIRST_RISE = 3.0, 3.0
+FAR_QUICKER, FIRST_MOVE, FIRST_RISE = 3.0, 1.5, 3.0
 SHARE_OF_DELAY, RELAY_LEAD = 1 / 4, 15.0
 NEXT_TO_NONE = 0.12  # of the other channel's slope, or of its own earlier one
 YOUNG_DELAYS = 1.5  # the factor by which a twin from the first pulses may be too quick

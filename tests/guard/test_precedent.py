@@ -39,9 +39,15 @@ def test_a_twin_too_slow_for_the_first_answer_is_denied(noise):
     assert precedent.denied_by(replace(TRUE, hot=Channel(0.3, 300, 45))) is None
 
 
+def test_a_first_answer_to_cooling_counts_too():
+    precedent = seen(block(), [0, -20, -20, 0])
+    assert precedent.denied_by(replace(UNSTIRRED, cold=Channel(0.6, 10_000, 220))).sign == -1
+    assert precedent.denied_by(replace(TRUE, cold=Channel(0.6, 200, 20))) is None
+
+
 def test_the_way_back_from_a_cold_sample_is_not_taken_for_an_answer():
     rig = block({"hot_time_constant": 60, "hot_gain": 0.1})
-    precedent = seen(rig, [5, 5, 5, 5, 5], lambda time: time == 120 and rig.add_sample(-4))
+    precedent = seen(rig, [0, 5, 5, 5, 5], lambda time: time == 120 and rig.add_sample(-4))
     assert precedent.denied_by(replace(TRUE, hot=Channel(0.1, 60, 30))) is None
 
 

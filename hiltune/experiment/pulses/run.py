@@ -169,7 +169,7 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
             if log.fitted and log.fitted is not vetted:
                 # A twin that is refused is no sign that the rig has answered.
                 vetted, known, log.twin = log.fitted, log.twin, None
-                sampler.guard.vet(vetted, float(log.trace().heat.max()))
+                sampler.guard.vet(vetted, (log.trace().heat.max(), log.trace().cool.max()))
                 log.twin = known
             try:
                 _obey(sampler, step)
