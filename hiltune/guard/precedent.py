@@ -57,8 +57,9 @@ class _Answer:
         gone, level = np.cumsum(np.maximum(*steps).clip(0)), sign * level
         earliest, latest = (np.interp(time + way * slack, longer, gone) for way in (-1, 1))
         fastest = np.max(np.diff(gone) / np.maximum(np.diff(longer), 1e-6))
-        # A rig that something has chilled, or warmed, comes back by itself.
+        # A rig that something has chilled comes back by itself.
         rebound = (np.interp(time, longer, readings).clip(max=level[0]) - level).clip(0)
+        rebound *= sign > 0
         for n in (2**power for power in range(int(math.log2(len(time) - 1)) + 1)):
             moved, seconds = level[n:] - level[:-n], time[n:] - time[:-n]
             due = np.minimum(latest[n:] - earliest[:-n], fastest * (seconds + 2 * at.RELAY_LEAD))
@@ -70,11 +71,43 @@ class _Answer:
         return None
 
 
+class _Dash:
+    """The quickest large move so far, whatever its cause. No cold sample is as large."""
+
+    def __init__(self) -> None:
+        self._left: dict[int, float] = {}  # when the reading was last at each whole degree
+        self._seconds, self._sign, self._degree = math.inf, 1, 0
+
+    def see(self, row: _Row) -> None:
+        self._left[degree := round(row.level)] = row.time
+        for sign in (1, -1):
+            began, halfway = (
+                self._left.get(degree - sign * back, -math.inf) for back in (at.DASH, at.DASH // 2)
+            )
+            # A glitch of the reading jumps there, and passes nothing on the way.
+            if halfway > began and (seconds := row.time - began) < self._seconds:
+                self._seconds, self._sign, self._degree = seconds, sign, degree
+
+    def denied_by(self, twin: Twin, seen: tuple[float, float]) -> Surprise | None:
+        """Even if it had gone from the full power of one channel to that of the other."""
+        fastest = 100 * (twin.hot.slope + twin.cooling_slope(self._degree))
+        fastest += abs(twin.coasting(self._degree))
+        beyond = at.DASH - 1 > at.FAR_QUICKER * fastest * self._seconds
+        if beyond and max(seen) >= 2 * at.SURPLUS:  # a small output says little of full power
+            return slowed(self._sign, at.DASH, self._seconds)
+        return None
+
+
 class Precedent:
     def __init__(self) -> None:
         # A twin, the most heat that it had seen, and whether it was from the first pulses.
         self._strongest: tuple[Twin, float, bool] | None = None
         self._most_heat, self._before = 0.0, _Row(math.nan, math.nan, math.nan, math.nan)
+        self._dash, self._settled = _Dash(), False
+        self.forget_answers()
+
+    def forget_answers(self) -> None:
+        """They may have been the work of outputs from before the campaign."""
         self._first: _Answer | None = None  # to any push
         self._to_heat: _Answer | None = None
 
@@ -83,6 +116,8 @@ class Precedent:
         row = _Row(window.time[-2], window.level[-2], window.heat[-2], window.cool[-2])
         before, self._before = self._before, row
         self._most_heat = max(self._most_heat, row.heat)
+        if not self._settled:  # later on, a probe that was put back would count too
+            self._dash.see(row)
         change = row.heat - row.cool - before.heat + before.cool
         if not self._first and abs(change) > at.IDLE:
             # A brief record, as a cold sample or a lifted lid would look like the rig's answer.
@@ -97,11 +132,12 @@ class Precedent:
 
         A twin that has `seen` no more than so much heat and cool is not asked about any more.
         """
-        answers = filter(None, (self._to_heat, self._first))
+        answers = filter(None, (self._to_heat, self._first, self._dash))
         return next(filter(None, (answer.denied_by(twin, seen) for answer in answers)), None)
 
     def admits(self, twin: Twin, temperature: float, *, young: bool) -> bool:
         """Not if an earlier twin did far more: its heater, at the most heat that it had seen."""
+        self._settled |= not young
         if self._strongest:
             old, output, was_young = self._strongest
             soon = at.EARLY_DELAYS * old.delays[0]

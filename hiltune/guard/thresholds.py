@@ -37,6 +37,7 @@ STILL_AS_STRONG, EARLY_DELAYS = 0.5, 3
 # So may any twin that takes so many times too long over a part of the rig's first move. It may be
 # late by a share of its delay, and by the seconds by which a relay gives a cycle's heat early.
 FAR_QUICKER, FIRST_MOVE, FIRST_RISE = 3.0, 1.5, 3.0
+DASH = 8  # or over any move of this size, at full power
 SHARE_OF_DELAY, RELAY_LEAD = 1 / 4, 15.0
 NEXT_TO_NONE = 0.12  # of the other channel's slope, or of its own earlier one
 YOUNG_DELAYS = 1.5  # the factor by which a twin from the first pulses may be too quick

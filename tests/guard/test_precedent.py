@@ -45,6 +45,13 @@ def test_a_first_answer_to_cooling_counts_too():
     assert precedent.denied_by(replace(TRUE, cold=Channel(0.6, 200, 20))) is None
 
 
+def test_a_rig_that_was_found_swinging_keeps_the_pace_of_its_swing():
+    precedent = seen(block({"hot_gain": 1.5, "temperature": 90}), [0, 0, 0])
+    assert precedent.denied_by(UNSTIRRED).sign == -1
+    assert precedent.denied_by(UNSTIRRED, seen=(10, 0)) is None
+    assert precedent.denied_by(replace(TRUE, hot=Channel(1.5, 300, 30))) is None
+
+
 def test_the_way_back_from_a_cold_sample_is_not_taken_for_an_answer():
     rig = block({"hot_time_constant": 60, "hot_gain": 0.1})
     precedent = seen(rig, [0, 5, 5, 5, 5], lambda time: time == 120 and rig.add_sample(-4))

@@ -16,7 +16,6 @@ from hiltune.experiment.pulses.probing import StillMoving
 from hiltune.experiment.pulses.quieting import wait_for_a_steady_trend, wait_for_calm
 from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
-from hiltune.guard.precedent import Precedent
 from hiltune.history.records import Outcome
 from hiltune.rig.file import Rig
 from hiltune.session.sampler import Sampler
@@ -130,9 +129,8 @@ def _quieten(session: Session, brief: Brief, began: float) -> Brief:
     """The rig's own motion may pass for an answer, so it is waited out."""
     with _starting_again(session.sampler):
         trend = wait_for_a_steady_trend(session.sampler, brief, began)
-    found = session.sampler.found
-    if _is_in_mid_move(found, brief.test):  # outputs that were never seen have moved it
-        session.sampler.guard.precedent = Precedent()
+    if brief.in_auto and _is_in_mid_move(session.sampler.found, brief.test):
+        session.sampler.guard.precedent.forget_answers()
     return replace(brief, in_auto=False, trend=trend)
 
 
