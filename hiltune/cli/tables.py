@@ -15,6 +15,7 @@ from hiltune.history.records import (
     Campaign,
 )
 from hiltune.report import words
+from hiltune.twin.characteristic import ABSENT, STRAIGHT
 
 _FOOTNOTES = ("Remark", "Note")
 
@@ -26,7 +27,9 @@ def print_list(console: Console, campaigns: Sequence[Campaign]) -> None:
 def print_comparison(console: Console, campaigns: Sequence[Campaign]) -> None:
     print_grid(console, words.comparison(campaigns))
     if not words.same_test(campaigns):
-        console.print("These campaigns used different step tests, so their FR cannot be compared.")
+        console.print(
+            "These campaigns differ in their step tests or timings, so FR does not compare."
+        )
     for campaign in campaigns:
         for warning in campaign.verdict.warnings:
             console.print(inert(f"Warning, campaign {campaign.id}: {warning}"))
@@ -58,6 +61,8 @@ def print_one(console: Console, campaign: Campaign) -> None:
         console.print(f"\n{campaign.verdict.title}: {shown}")
     elif (verdict := campaign.verdict).settings:
         console.print(f"\n{verdict.title} (*): run {verdict.run}, FR {verdict.fr:.1f}")
+    if margin := words.margin_line(campaign):
+        console.print(margin)
     if panel := words.verdict_panel_grid(campaign):
         print_grid(console, panel)
 
@@ -75,7 +80,11 @@ def about(campaign: Campaign) -> list[str]:
             )
     if campaign.estimate:
         lines.append(f"Twin: {campaign.twin}")
-        lines.append(f"Controller's law: {campaign.estimate.best.law_in_words}")
+        twin = campaign.estimate.best
+        for name, curve in (("heater", twin.heater), ("cooling", twin.cooler)):
+            if curve not in (STRAIGHT, ABSENT):
+                lines.append(f"Of its full power, the {name} {curve}")
+        lines.append(f"Controller's law: {twin.law_in_words}")
     if found := words.found_line(campaign):
         lines.append(found)
     if campaign.status == "running" and campaign.expected_rig_seconds:

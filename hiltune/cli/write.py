@@ -73,6 +73,8 @@ def _show_change(change: "Change", as_json: bool) -> None:
             f"Campaign {campaign.id} ({campaign.status}) recommends run {verdict.run}, "
             f"FR {verdict.fr:.1f}."
         )
+    if margin := words.margin_line(campaign):
+        out.print(margin)
     out.print(inert(change.origin))
     rows = [
         (label, words.brief(getattr(change.old, name)), words.brief(getattr(change.new, name)))

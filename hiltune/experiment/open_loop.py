@@ -169,8 +169,9 @@ class _Identification:
             lift = max(test.target - self._ambient, test.step)
             cold = replace(cold, gain=cold.gain * lift / (lift - test.step / 2))
         self._session.warn(
-            "The cold step did not cool the rig at room temperature, so the coolant may be no "
-            "colder than the room. Cooling was measured by pulses at the test's temperatures."
+            "At room temperature the cold step moved the rig too little to be measured: the step "
+            "may be too small, or the coolant no colder than the room. Cooling was measured by "
+            "pulses at the test's temperatures instead."
         )
         step = OpenLoopStep(
             run_id=self._session.store.runs(self._session.id)[-1].id,
@@ -213,7 +214,8 @@ class _Identification:
                 if waited > _LONGEST_REST * max(longest, horizon):
                     self._session.warn(
                         f"The rig was still not at rest after {spoken(waited)} at 0 %, so the "
-                        "model's gains are less sure. Shield it from draughts and sunshine."
+                        "model's gains are less sure. A slow rig may still be recovering from the "
+                        "last step; otherwise, look for draughts and sunshine."
                     )
                     return self._lately(waited / 8)
 

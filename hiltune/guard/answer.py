@@ -130,8 +130,9 @@ def slowed(sign: int, moved: float, seconds: float) -> Surprise:
     return Surprise(Fault.NO_RESPONSE, said, causes.suspects(sign), sign, seen)
 
 
-def unclear(sign: int) -> Surprise:
+def unclear(sign: int, *, has_worked: bool = False) -> Surprise:
     """Several pushes have been made, and a fit to them all finds nothing of this channel."""
     seen = f"{causes.channel(sign)} could be told from the noise"
-    advice = f"{causes.suspects(sign)} {causes.for_a_weak_rig(sign)}"
+    seen += " any more" * has_worked
+    advice = causes.suspects(sign) + f" {causes.for_a_weak_rig(sign)}" * (not has_worked)
     return Surprise(Fault.NO_RESPONSE, f"No response to {seen}.", advice, sign, f"no {seen}")

@@ -24,7 +24,8 @@ def suspects(sign: int, temperature: float = 0.0) -> str:
     boiling = bool(_WATER_BOILS[0] < temperature < _WATER_BOILS[1])
     return (
         "A bath of water is probably boiling, and can get no warmer. " * boiling
-        + "Check that the heater has power, the stirrer runs and the probe is in the bath."
+        + "Check that the heater has power, the stirrer runs and the probe is in the bath. "
+        + "Take care: the bath may be far hotter than it reads."
     )
 
 

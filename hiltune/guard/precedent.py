@@ -92,7 +92,7 @@ class _Dash:
         """Even if it had gone from the full power of one channel to that of the other."""
         fastest = 100 * (twin.hot.slope + twin.cooling_slope(self._degree))
         fastest += abs(twin.coasting(self._degree))
-        beyond = at.DASH - 1 > at.FAR_QUICKER * fastest * self._seconds
+        beyond = at.FAR_QUICKER * fastest * self._seconds < at.DASH - 1
         if beyond and max(seen) >= 2 * at.SURPLUS:  # a small output says little of full power
             return slowed(self._sign, at.DASH, self._seconds)
         return None
@@ -132,8 +132,9 @@ class Precedent:
 
         A twin that has `seen` no more than so much heat and cool is not asked about any more.
         """
-        answers = filter(None, (self._to_heat, self._first, self._dash))
-        return next(filter(None, (answer.denied_by(twin, seen) for answer in answers)), None)
+        answers = [*filter(None, (self._to_heat, self._first))]
+        denials = (answer.denied_by(twin, seen) for answer in answers)
+        return next(filter(None, denials), None) or self._dash.denied_by(twin, seen)
 
     def admits(self, twin: Twin, temperature: float, *, young: bool) -> bool:
         """Not if an earlier twin did far more: its heater, at the most heat that it had seen."""

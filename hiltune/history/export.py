@@ -21,7 +21,7 @@ _RUN_COLUMNS = (
     *("overshoot", "settling_time", "iae", "ms", "started", "ended"),
     *("hold_temperature", "hold_heat", "hold_cool", "hold_kwh_per_day", "hold_litres_per_day"),
     *("least_heat", "least_cool", "least_kwh_per_day", "least_litres_per_day", "waste"),
-    *("reason", "note"),
+    *("reason", "note", "unconfirmed"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -64,6 +64,14 @@ def sensitivity_range(run: Run) -> str:
     return " to ".join(ends) or NOTHING
 
 
+def margin_line(campaign: Campaign) -> str | None:
+    run = proposal_of(campaign) or campaign.best
+    if not run or run.ms is None:
+        return None
+    doubt = f", and may be {sensitivity_range(run)}" * bool(run.ms_range)
+    return f"Ms, the nearness to instability, is {sensitivity(run)}{doubt}."
+
+
 def method_of(campaign: Campaign) -> str:
     if campaign.kind == "programme":
         return "planned programme" if campaign.method == "planned" else "programme"
@@ -222,9 +230,10 @@ def proposal_of(campaign: Campaign) -> Run | None:
 def _result(campaign: Campaign) -> str:
     if campaign.max_error is not None:
         return f"within {campaign.max_error:.2f} °C"
+    mark = ", unconfirmed" * campaign.verdict.unconfirmed
     if campaign.proposed:
-        return f"proposed, FR ~{campaign.proposed.predicted_fr:.1f}"
-    return f"FR {campaign.best.fr:.1f}" if campaign.best else NOTHING
+        return f"proposed, FR ~{campaign.proposed.predicted_fr:.1f}{mark}"
+    return f"FR {campaign.best.fr:.1f}{mark}" if campaign.best else NOTHING
 
 
 def _scored_runs(campaign: Campaign) -> str:
@@ -267,7 +276,7 @@ def comparison(campaigns: Sequence[Campaign]) -> Grid:
         **of_part(lambda campaign: campaign.best or proposal_of(campaign), run_settings(names)),
         "On the front panel": lambda c: ", ".join(map(str, c.verdict.panel)) or NOTHING,
         "FR as found": lambda c: fixed(c.baseline.fr if c.baseline else None, 1),
-        **of_part(lambda campaign: campaign.best or proposal_of(campaign), SCORES),
+        **of_part(lambda campaign: campaign.best or proposal_of(campaign), RESULT),
         **of_part(lambda c: c.cost(c.best) if c.best else None, COSTS),
         **channel("hot"),
         **channel("cold"),

@@ -54,7 +54,7 @@ def cautions(
         if cap in breaches:
             excess = math.ceil(100 * breaches[cap]) / 100
             yield (
-                f"The recommended settings may pass search.{cap}, by up to {excess:g} {unit}. "
+                f"The recommended settings may exceed search.{cap}, by up to {excess:g} {unit}. "
                 "Raise that cap, widen search.ranges or allow more runs."
             )
 
@@ -92,9 +92,9 @@ def _beyond_the_test(rig: Rig, adviser: Adviser, settings: Settings) -> Iterator
     for temperature in adviser.passes_cap_at(settings):
         side = "Above" if temperature > rig.test.start else "Below"
         yield (
-            f"{side} about {temperature:.0f} °C these settings would pass search.max_sensitivity, "
-            "as the cooling's strength changes with temperature. If you work there, give "
-            "test.working_range and tune again."
+            f"{side} about {temperature:.0f} °C these settings would exceed "
+            "search.max_sensitivity, as the cooling's strength changes with temperature. If you "
+            "work there, give test.working_range and tune again."
         )
 
 
@@ -122,8 +122,8 @@ def _about_the_rig(rig: Rig, twin: Twin) -> Iterator[str]:
     middle = rig.test.start + rig.test.step / 2
     if twin.heater.fitted and twin.hot.slope < NEXT_TO_NONE * twin.cooling_slope(middle):
         yield (
-            f"The heater is {twin.cooling_slope(middle) / twin.hot.slope:.0f} times weaker than the "
-            "cooling, or more. If the rig is not built so, check that the heater has power."
+            f"The heater is {twin.cooling_slope(middle) / twin.hot.slope:.0f} times weaker than "
+            "the cooling, or more. If the rig is not built so, check that the heater has power."
         )
     if rig.test.sample_period > (delay := max(twin.delays)):
         yield (

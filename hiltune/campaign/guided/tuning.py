@@ -146,7 +146,7 @@ class GuidedMethod:
         self._recommend(runs)
 
     def thinks_again(self) -> bool:
-        """The last check may show more of a channel than the runs did. True if Ms is then too high."""
+        """Learns from the last check too. True if the recommended Ms is then too high."""
         self.trials.unsettle()
         runs, before = self._session.stored().scored, self._adviser
         self._adopt(refit(self._session, before.twin))

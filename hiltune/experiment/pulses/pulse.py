@@ -174,7 +174,7 @@ class Pulser:
             return True
         self._unanswered += 1
         if due > max(1.0, 4 * blur) or self._unanswered > (1 if self.heater_works else 3):
-            self._log.doubt = self._log.doubt or unclear(1)
+            self._log.doubt = self._log.doubt or unclear(1, has_worked=self.heater_works)
         self.largest[1], self.resting = 0.0, min(self.resting, 0.0)
         return False
 
