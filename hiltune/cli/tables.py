@@ -28,7 +28,7 @@ def print_comparison(console: Console, campaigns: Sequence[Campaign]) -> None:
     print_grid(console, words.comparison(campaigns))
     if not words.same_test(campaigns):
         console.print(
-            "These campaigns differ in their step tests or timings, so FR does not compare."
+            "Their step tests or timings differ, so their FR cannot be compared."
         )
     for campaign in campaigns:
         for warning in campaign.verdict.warnings:
