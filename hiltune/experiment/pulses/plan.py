@@ -89,6 +89,7 @@ class _Identification:
             raise unclear(1)
         if twin.cold and (fit.spread("cold_slope") > _UNKNOWN or evidence.cooling_is_feeble):
             if not (evidence.keep_cooling_if_needed() or evidence.give_up_cooling()):
+                self._log.unknown = -1
                 raise unclear(-1)
             return (yield from self._refit())
         return twin if self._log.unknown else self._log.twin or twin

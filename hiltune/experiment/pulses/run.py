@@ -83,7 +83,8 @@ def run_pulses(
                 brief = _quieten(session, replace(brief, in_mid_move=again), began)
                 continue
             surprises += 1
-            left = _MOST_REPEATS - 1 if log.twin and surprises < _MOST_SURPRISES else left - 1
+            answered = log.twin and log.unknown != error.sign and surprises < _MOST_SURPRISES
+            left = _MOST_REPEATS - 1 if answered else left - 1
             # The first pulse of another attempt asks whether the rig still answers.
             took = log.answered_in or log.cooled_in
             wait = _PATIENCE * took if took else None
