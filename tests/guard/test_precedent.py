@@ -73,3 +73,14 @@ def test_a_fault_among_the_first_pulses_never_takes_the_bath_to_a_limit(lab_with
     lab.fault_at("pulses", kind, after=after)
     assert lab.tune()["tripped"]
     assert 5 < lab.simulator.rig.trough < lab.simulator.rig.peak < 50
+
+
+def test_a_draught_on_a_rig_held_below_the_room_is_no_precedent_for_the_heater():
+    rig = block({"cold_gain": 1.0, "cold_time_constant": 300})
+
+    def draught(time):
+        if time > 1500:
+            rig.add_sample(0.3)
+
+    precedent = seen(rig, [0, *[-40] * 20, 0, 1, *[-45] * 5], draught)
+    assert precedent.denied_by(replace(TRUE, cold=Channel(1.0, 300, 20))) is None
