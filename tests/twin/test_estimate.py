@@ -9,7 +9,7 @@ from hiltune.analysis.model import Trace
 from hiltune.errors import HiltuneError
 from hiltune.settings import Settings
 from hiltune.twin.changes import changes
-from hiltune.twin.estimation.estimate import estimate
+from hiltune.twin.estimation.estimate import estimate, plain_fits
 from hiltune.twin.estimation.record import stretches
 from hiltune.twin.model import Estimate
 from tests.twin.rigs import BRIEF, block, pulse, step_up
@@ -123,3 +123,19 @@ def test_a_furnace_that_radiates_is_not_blamed_on_its_heater():
     assert found.explains and not found.disturbed
     assert found.best.radiation == pytest.approx(2 / 3, abs=0.1)
     assert found.best.hot.slope == pytest.approx(9 / 300, rel=0.05)
+
+
+def test_a_dimmers_answer_to_more_heat_is_not_set_aside_as_a_disturbance():
+    plant = {"hot_gain": 0.7, "hot_time_constant": 120, "hot_dead_time": 40, "mixing_lag": 20}
+    rig = block(plant | {"heater_dimmer": True}, sensor={"noise": 0.02, "quantisation": 0.1})
+    rig.set_mode("manual")
+    rows = []
+    for output, seconds in ((0, 20), (10, 1000), (50, 9), (0, 250)):
+        rig.set_output(output)
+        for _ in range(seconds // 3):
+            rows.append((rig.time, rig.reading, np.nan, *rig.outputs))
+            rig.advance(3)
+    record, fits = plain_fits(stretches([Trace.from_rows(rows)]), 60, cooling=False, prior=None)
+    assert not record[0].disturbed
+    assert fits[0].twin.delays[0] == pytest.approx(60, rel=0.2)
+    assert fits[0].twin.hot.time_constant < 250

@@ -14,7 +14,7 @@ from hiltune.twin.characteristic import ABSENT, STRAIGHT
 from hiltune.twin.estimation.disturbance import set_aside
 from hiltune.twin.estimation.first_guess import first_guess
 from hiltune.twin.estimation.fit import Fit, Problem, fit
-from hiltune.twin.estimation.parameters import USUAL_ROOM, Structure, values_of
+from hiltune.twin.estimation.parameters import USUAL_ROOM, Structure, Values, heater_of, values_of
 from hiltune.twin.estimation.record import Control, Stretch, stretches
 from hiltune.twin.estimation.ripple import ripple_and_noise
 from hiltune.twin.estimation.unread import fit_loop_law, rounded, under
@@ -150,8 +150,20 @@ def _curved(found: Fit, record: Sequence[Stretch], reference: float, prior: Twin
         known = values_of(prior, reference)
         starts.append({name: known[name] for name in _CURVES[0]})
     structure = replace(found.structure, curved=True, lags=True)
-    tries = (refit(found, structure, record, reference, 1, **start) for start in starts)
+    tries = [refit(found, structure, record, reference, 1, **start) for start in starts]
+    if structure.heats and min(misfit(record, each) for each in tries) > _ROUGHLY_EXPLAINED:
+        tries += [_curved_afresh(structure, record, reference, start) for start in _CURVES]
     return refit(min(tries, key=lambda each: each.error), structure, record, reference)
+
+
+def _curved_afresh(
+    structure: Structure, record: Sequence[Stretch], reference: float, start: Values
+) -> Fit:
+    """A straight fit bends its delay to a heater's curve, and a fit cannot find back from there."""
+    bent = [stretch.through(heater_of(start)) for stretch in record]
+    guess = first_guess(bent, cooling=bool(structure.cold))
+    values = {**values_of(guess, reference), **start}
+    return fit(Problem(structure, guess, reference, record), values)
 
 
 def _explained(

@@ -198,8 +198,7 @@ class Parameters:
         if not self.structure.heats:
             heater = ABSENT
         elif self.structure.curved:
-            exponent = math.exp(values["heater_exponent"])
-            heater = Characteristic(values["threshold"], exponent, values["dimmer"])
+            heater = heater_of(values)
         cold_slope = math.exp(values.get("cold_slope", values["hot_slope"])) * _per_power(
             cooler, self._usual_cool
         )
@@ -238,6 +237,11 @@ class Parameters:
         if "setpoint_weight" in self.names:
             form = replace(form, setpoint_weight=values["setpoint_weight"])
         return replace(form, gain=math.exp(values["gain"])) if "gain" in self.names else form
+
+
+def heater_of(values: Values) -> Characteristic:
+    exponent = math.exp(values["heater_exponent"])
+    return Characteristic(values["threshold"], exponent, values["dimmer"])
 
 
 def values_of(twin: Twin, reference: float) -> dict[str, float]:

@@ -81,6 +81,11 @@ class Stretch:
             self, read_at=self.read_at[kept], reading=self.reading[kept], disturbed=disturbed
         )
 
+    def through(self, heater: Characteristic) -> "Stretch":
+        """With the same heat in all, given as this curve would share it out."""
+        power = self._power_dose(self.heat_dose, heater)
+        return replace(self, heat_dose=power * self.heat_dose[-1] / max(power[-1], 1e-9))
+
     def _power_dose(self, dose: Array, curve: Characteristic) -> Array:
         if curve == STRAIGHT:
             return dose
