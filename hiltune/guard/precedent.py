@@ -61,11 +61,11 @@ class _Answer:
         rebound = (np.interp(time, longer, readings).clip(max=level[0]) - level).clip(0)
         rebound *= sign > 0
         # So does one that its cooling held below the room, and a draught only hastens that.
-        unaided = max(twin.coasting(float(rows[0, 1])), 0.0) * (sign > 0)
+        unaided = np.array([*map(twin.coasting, rows[:, 1])]).clip(0) * (sign > 0)
         for n in (2**power for power in range(int(math.log2(len(time) - 1)) + 1)):
             moved, seconds = level[n:] - level[:-n], time[n:] - time[:-n]
             due = np.minimum(latest[n:] - earliest[:-n], fastest * (seconds + 2 * at.RELAY_LEAD))
-            due += (at.LOAD * twin.hot.slope + unaided) * seconds
+            due += (at.LOAD * twin.hot.slope + unaided[:-n]) * seconds
             beyond = moved - rebound[:-n] - self._noise_floor
             if (denied := beyond > np.maximum(at.FAR_QUICKER * due, at.WRONG_WAY)).any():
                 row = int(np.argmax(moved * denied))

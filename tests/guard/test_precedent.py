@@ -82,5 +82,5 @@ def test_a_draught_on_a_rig_held_below_the_room_is_no_precedent_for_the_heater()
         if time > 1500:
             rig.add_sample(0.3)
 
-    precedent = seen(rig, [0, *[-40] * 20, 0, 1, *[-45] * 5], draught)
+    precedent = seen(rig, [0, 1, *[-40] * 26], draught)
     assert precedent.denied_by(replace(TRUE, cold=Channel(1.0, 300, 20))) is None
