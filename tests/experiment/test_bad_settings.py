@@ -40,3 +40,15 @@ def test_a_point_off_the_range_is_never_written(lab_with):
     assert lab.simulator.refused_writes == 0
     assert min(write.value for write in lab.simulator.writes if write.point == "ti") >= 1
     assert all(run["settings"]["td"] <= 999 for run in runs)
+
+
+def test_a_slow_rig_in_a_swing_is_not_pulsed_before_its_own_heat_has_arrived(lab_with):
+    plant = {"hot_dead_time": 300, "cold_dead_time": 300, "temperature": 24}
+    plant |= {"hot_time_constant": 3000, "cold_time_constant": 3000}
+    tables = {"plant": plant, "room": {"temperature": 24}, "controller": WILD | {"setpoint": 25}}
+    test = {"sample_period": 30, "max_duration": 18_000}
+    lab = lab_with(tables, search={"method": "guided", "quick": True}, test=test)
+    lab.simulator.advance(100)
+    lab.tune()
+    lab.assert_ended("finished")
+    assert lab.rows("SELECT min(started) FROM runs WHERE kind = 'pulses'")[0][0] > 300

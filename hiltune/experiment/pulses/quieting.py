@@ -12,13 +12,16 @@ _CALM = 0.15  # °C in one look, beyond the noise
 _CHANGED, _STEADY, _SPENT = 0.7, (0.8, 1.03), 1 / 4
 
 
-def wait_for_a_steady_trend(sampler: Sampler, brief: Brief, began: float) -> float:
+def wait_for_a_steady_trend(
+    sampler: Sampler, brief: Brief, began: float, *, swinging: bool
+) -> float:
     """The dead time is unknown, but once the last outputs have arrived the pace changes.
 
     After that the rig only coasts toward the room, and a probe can be measured against that.
-    Returns that trend, in °C a second.
+    Returns that trend, in °C a second. A rig that is known to be `swinging` may only be at the
+    turn of a slow swing, so it must first be seen to move.
     """
-    window, rates = sampler.guard.window, list[float]()
+    window, rates, first = sampler.guard.window, list[float](), sampler.latest.temperature
     # A swing that has been watched for so long has long since had its turn.
     has_turned = sampler.now - began > brief.patience / 8
     with sampler.record("wait"):
@@ -28,6 +31,9 @@ def wait_for_a_steady_trend(sampler: Sampler, brief: Brief, began: float) -> flo
                 sampler.tick(max(_SHARE * (then - began) / _SAMPLES, 0.1))
             moved = window.level[-1] - was
             rates.append(moved / (sampler.now - then) * (abs(moved) > _CALM + window.blur / 2))
+            swinging &= abs(window.level[-1] - first) < brief.test.step / 5 + window.blur
+            if swinging and sampler.now - began < brief.patience / 8:
+                continue
             if len(rates) > 2 and _has_settled(rates, has_turned=has_turned):
                 break
     return rates[-1] if rates else 0.0

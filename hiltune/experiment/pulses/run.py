@@ -65,8 +65,8 @@ def run_pulses(
     surprise, began, waits, surprises = None, sampler.now, 0, 0
     if any(run.kind == "pulses" for run in session.store.runs(session.id)):
         _let_old_pulses_pass(session, brief)
-    elif _is_swinging(sampler, brief.test) and not sampler.closed_loop:
-        brief = _quieten(session, brief, began)
+    elif _is_swinging(sampler.reading, rig) and not sampler.closed_loop:
+        brief = _quieten(session, brief, began, swinging=True)
     left = _MOST_REPEATS
     while left:
         log = Log(sampler.latest, brief.first_period)
@@ -126,10 +126,10 @@ def _starting_again(sampler: Sampler) -> Iterator[None]:
     sampler.guard.start_afresh()
 
 
-def _quieten(session: Session, brief: Brief, began: float) -> Brief:
+def _quieten(session: Session, brief: Brief, began: float, *, swinging: bool = False) -> Brief:
     """The rig's own motion may pass for an answer, so it is waited out."""
     with _starting_again(session.sampler):
-        trend = wait_for_a_steady_trend(session.sampler, brief, began)
+        trend = wait_for_a_steady_trend(session.sampler, brief, began, swinging=swinging)
     if brief.in_auto and _is_in_mid_move(session.sampler.found, brief.test):
         session.sampler.guard.precedent.forget_answers()
     return replace(brief, in_auto=False, trend=trend)
@@ -241,11 +241,13 @@ def _is_in_mid_move(reading: Reading, test: StepTest) -> bool:
     return reading.mode == "auto" and (moving or max(reading.heat, reading.cool) >= 100)
 
 
-def _is_swinging(sampler: Sampler, test: StepTest) -> bool:
-    """Flat out so near its set point, the loop is in a swing, however still the reading is."""
-    reading = sampler.reading
-    near = abs(reading.setpoint - reading.temperature) < test.step / 2
-    return reading.mode == "auto" and near and max(reading.heat, reading.cool) >= 100
+def _is_swinging(reading: Reading, rig: Rig) -> bool:
+    """Pushing so hard so near its set point, the loop is in a swing, however still it looks."""
+    error, settings = reading.setpoint - reading.temperature, reading.settings
+    band = rig.span * (settings.xp_h if error > 0 else settings.xp_c) / 100
+    # A law in velocity form may have dropped its output already, so the band counts too.
+    hard = max(reading.heat, reading.cool) >= 100 or abs(error) > max(band / 2, 2 * rig.test.band)
+    return reading.mode == "auto" and hard and abs(error) < rig.test.step / 2
 
 
 def _compile(*, unread: bool) -> None:
