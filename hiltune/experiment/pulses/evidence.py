@@ -92,7 +92,17 @@ class Evidence:
             doubted = self.cooling_is_feeble or not self.knows(-1)
         # What the fit leaves unexplained could hide all but the cooling's full power.
         full = way < 0 and self.cooling_is_feeble and not self._explained
-        return doubted * min(100 if full else _FAIR_TRIAL, self.brief.max_output)
+        least = 0.0 if way > 0 else self.unmasked_cooling
+        return min(100 if full else _FAIR_TRIAL if doubted else least, self.brief.max_output)
+
+    @property
+    def unmasked_cooling(self) -> float:
+        """The output that cools as fast as letting go of the heat does, which passes for less."""
+        if not (self.fit and self.fit.twin.cold):
+            return 0.0
+        twin, middle = self.fit.twin, self.brief.middle
+        power = max(-twin.coasting(middle), 0.0) / max(twin.cooling_slope(middle), 1e-12)
+        return min(twin.cooler.output_for(min(power, 100)), _FAIR_TRIAL)
 
     def _may_lack_a_heater(self, resting: float) -> bool:
         """A device that warms itself past the test may have none, unless the user says so."""

@@ -208,7 +208,8 @@ class Pulser:
         if not self.has_learnt(way) and unaided > wanted / 2:
             telling = max(step, curve.output_for(unaided / channel.slope), 2 * largest)
         if self.needs_a_fair_trial(way) and (way > 0 or evidence.knows(1)):
-            telling = max(telling, (_GROWTH if way > 0 else 2) * largest)
+            unmasked = _BARELY_MORE * evidence.unmasked_cooling
+            telling = max(telling, _GROWTH * largest if way > 0 else max(2 * largest, unmasked))
         if way < 0:
             telling = max(telling, 2 * self._too_little)
         enough = curve.output_for((wanted - unaided) / steepest)
