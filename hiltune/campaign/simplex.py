@@ -73,9 +73,8 @@ class SimplexMethod:
     def tell(self, runs: Sequence[Trial]) -> None:
         if finished := [run for run in runs if run.status == "scored"]:
             best = min(finished, key=lambda run: (run.fr, run.overshoot))
-            if best.unconfirmed or not self._explains(best):  # every Ms comes from that model
-                for run in (run for run in runs if not run.unconfirmed):
-                    self._session.store.update_run(run.id, unconfirmed=True)
+            if best.unconfirmed or not self._explains(best):
+                self._session.mark_unconfirmed()
             self.trials.recommend(best)
         start, searched = self._usable_start([run for run in runs if run.number])
         scores = [(run.settings, run.fr) for run in searched]

@@ -27,9 +27,7 @@ def print_list(console: Console, campaigns: Sequence[Campaign]) -> None:
 def print_comparison(console: Console, campaigns: Sequence[Campaign]) -> None:
     print_grid(console, words.comparison(campaigns))
     if not words.same_test(campaigns):
-        console.print(
-            "Their step tests or timings differ, so their FR cannot be compared."
-        )
+        console.print("Their step tests or timings differ, so their FR cannot be compared.")
     for campaign in campaigns:
         for warning in campaign.verdict.warnings:
             console.print(inert(f"Warning, campaign {campaign.id}: {warning}"))

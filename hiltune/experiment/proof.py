@@ -80,8 +80,9 @@ def prove_outputs(session: Session, space: Space) -> bool:
         unfelt = _unfelt(session, Pulses(session, twin), unfelt, first=False)
     fitted = session.stored().twin or twin  # the guard may have kept an earlier one
     for way in unfelt:
-        never = way < 0 and fitted.cooling_slope(test.target) < NEXT_TO_NONE * fitted.hot.slope
-        session.warn(causes.NEVER_COOLED if never else causes.unfelt_at_the_end(way))
+        session.warn(causes.unfelt_at_the_end(way))
+        if way > 0 or fitted.cooling_slope(test.target) > NEXT_TO_NONE * fitted.hot.slope:
+            session.mark_unconfirmed()
     if pulses.cooling_is_suspect:
         # The faint pulse may have come in a compressor's rest, and a later one after it.
         Actuators(session).check(model)

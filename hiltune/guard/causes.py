@@ -5,10 +5,6 @@ from hiltune.errors import Fault, HiltuneError, Surprise, Trip
 
 _WATER_BOILS = (88.0, 103.0)  # °C, from a high plateau to a brine
 WIRING = "Heating and cooling may be wired the wrong way round."
-NEVER_COOLED = (
-    "No cooling was found in a last check, and next to none before it. If the rig should have "
-    "cooling, check that it runs and that its coolant is cold, and tune again."
-)
 
 
 def channel(sign: int) -> str:
@@ -112,12 +108,14 @@ def stray_heat(temperature: float, output: float) -> str:
 
 
 def unfelt_at_the_end(sign: int) -> str:
-    cause = (
-        "The heater may be dead or stuck on, the stirrer stopped, or the probe out of the bath"
-        if sign > 0
-        else "The cooling may have failed, or its coolant be no colder than the bath"
-    )
+    if sign < 0:  # many a rig has none, and its controller asks for cooling all the same
+        return (
+            "No cooling was found in a last check, with two pulses. If the rig should have "
+            "cooling, the scores may be those of a faulty rig: check that it runs and that its "
+            "coolant is colder than the bath, and tune again."
+        )
     return (
-        f"In a last check the rig did not answer two pulses of {channel(sign)}. {cause}. The "
-        "scores may be those of a faulty rig: mend it and tune again."
+        "In a last check the rig did not answer two pulses of heating. The heater may be dead or "
+        "stuck on, the stirrer stopped, or the probe out of the bath. The scores may be those of "
+        "a faulty rig: mend it and tune again."
     )

@@ -90,6 +90,12 @@ class Session:
             self.note(warnings=[*self.stored().warnings, text])
             self._warned.add(text)
 
+    def mark_unconfirmed(self) -> None:
+        """The model has failed to explain the rig, and every run's Ms came from that model."""
+        for run in self.stored().scored:
+            if not run.unconfirmed:
+                self.store.update_run(run.id, unconfirmed=True)
+
     def expect_to_end(self, within: float) -> None:
         self._expected_end = self.sampler.now + within
         self.note(expected_rig_seconds=self._expected_end)

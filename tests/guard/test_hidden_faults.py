@@ -16,7 +16,8 @@ def test_cooling_that_dies_where_the_room_can_do_its_work(lab_with, method):
     lab.fault_at(1, "dead-cooling")
     campaign = lab.tune()
     said = campaign["reason"] if campaign["tripped"] else " ".join(campaign["warnings"])
-    assert "cooling may have failed" in said or "pulse of cooling was not felt" in said
+    assert "No cooling was found in a last" in said or "pulse of cooling was not felt" in said
+    assert campaign["tripped"] or campaign["verdict"]["unconfirmed"]
 
 
 def test_a_stuck_heater_that_the_cooling_overcomes(lab_with):
