@@ -16,6 +16,7 @@ ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
 _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
 _FAIR_TRIAL, _MASKING = 50.0, 10.0  # % that shows any channel worth having, and that can hide one
 _WEAK = 0.5  # of the cooling's slope; such a heater may only have been below its threshold
+_BRIEFEST = 0.5  # beats, in which a pulse of cooling may cross the test
 _WARMEST_ROOM = 32.0  # °C
 
 
@@ -97,11 +98,15 @@ class Evidence:
 
     @property
     def unmasked_cooling(self) -> float:
-        """The output that cools as fast as letting go of the heat does, which passes for less."""
+        """The output that cools as fast as letting go of the heat does, which passes for less.
+
+        It is less where the pulse would be so brief that a pulsed valve could miss it.
+        """
         if not (self.fit and self.fit.twin.cold):
             return 0.0
         twin, middle = self.fit.twin, self.brief.middle
-        power = max(-twin.coasting(middle), 0.0) / max(twin.cooling_slope(middle), 1e-12)
+        unaided, fastest = -twin.coasting(middle), self.brief.test.step / (_BRIEFEST * twin.beat)
+        power = max(min(unaided, fastest - unaided), 0.0) / max(twin.cooling_slope(middle), 1e-12)
         return min(twin.cooler.output_for(min(power, 100)), _FAIR_TRIAL)
 
     def _may_lack_a_heater(self, resting: float) -> bool:

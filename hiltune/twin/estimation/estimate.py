@@ -188,14 +188,24 @@ def _explained(
         if not found.structure.radiates and _is_wide(record):
             radiating = replace(found.structure, radiates=True)
             rivals.append((record, refit(found, radiating, record, reference)))
-        for marked in set_aside(record, found):
-            rivals.append((marked, refit(found, found.structure, marked, reference)))
+        # An event bends the fit that should show it, but not a twin from before the event.
+        for yardstick in (found, *([_as_it_is(prior, found, record, reference)] if prior else [])):
+            for marked in set_aside(record, yardstick):
+                rivals.append((marked, refit(yardstick, yardstick.structure, marked, reference)))
         # Leaving readings out always helps a little, so it must help more than a curve does.
         errors = [each.error / (1 if kept is record else _SET_ASIDE_COST) for kept, each in rivals]
         if min(errors, default=math.inf) > share * found.error:
             break
         record, found = rivals[errors.index(min(errors))]
     return record, found
+
+
+def _as_it_is(twin: Twin, like: Fit, record: Sequence[Stretch], reference: float) -> Fit:
+    """A twin as a fit of this record, with the parts of `like` and none of its own numbers moved."""
+    rough = replace(twin, valve_cycle=like.problem.valve_cycle)
+    problem = Problem(like.structure, rough, reference, record)
+    values = problem.parameters.values(problem.parameters.vector(values_of(twin, reference)))
+    return Fit(problem, values, usual_size(problem.errors(values)), like.covariance)
 
 
 def _is_wide(record: Sequence[Stretch]) -> bool:
