@@ -83,7 +83,11 @@ class _Identification:
         return twin
 
     def _conclude(self, twin: Twin) -> Generator[Order, Samples, Twin]:
-        evidence, fit = self._evidence, self._evidence.fit
+        evidence = self._evidence
+        # The pulses may be spent before a heater that shows next to nothing has had its trial.
+        if self._pulser.needs_a_fair_trial(1) and evidence.give_up_the_heater(self._pulser.resting):
+            twin = yield from self._refit()
+        fit = evidence.fit
         # A rig that the plain twin fits badly leaves its delays in doubt, yet has answered.
         if not fit or (fit.spread("hot_slope") > _UNKNOWN and not self._pulser.heater_works):
             raise unclear(1)
