@@ -13,6 +13,7 @@ from hiltune.guard.window import Window
 class Limits:
     def __init__(self, lowest: float, highest: float) -> None:
         self.bounds = {1: highest, -1: lowest}
+        self.room = math.nan  # where the rig would rest, once that is known
         self._heading_out = 0
 
     def check(
@@ -26,19 +27,21 @@ class Limits:
                 far = sign * (bound - expected) > at.SPIKE
                 if not (far and sign * (bound - window.reading[-2]) > 0):
                     raise causes.limit(sign, bound, sample.temperature, passed=True)
-            elif sign * (coming - bound) >= 0 and _is_driven(window, sign, delay):
+            elif sign * (coming - bound) >= 0 and self._is_driven(window, sign, delay):
                 heading_out = sign
                 # The experiment has had one sample in which to back off by itself.
                 if self._heading_out == sign:
                     raise causes.limit(sign, bound, sample.temperature, passed=False)
         self._heading_out = heading_out
 
-
-def _is_driven(window: Window, sign: int, delay: float) -> bool:
-    """Toward that limit: by its own channel, or by the other for so long that it is swapped."""
-    own, other = (window.heat, window.cool)[::sign]
-    since = window.index_before(at.UNFELT_DELAYS * delay)
-    return own[-1] > other[-1] or (delay > 0 and min(other[since:]) > at.SURPLUS)
+    def _is_driven(self, window: Window, sign: int, delay: float) -> bool:
+        """Toward that limit: by its own channel, or by the other for so long that it is swapped."""
+        own, other = (window.heat, window.cool)[::sign]
+        since = window.index_before(at.UNFELT_DELAYS * delay)
+        # A hot rig without its lid also falls under heat, but stops at the room.
+        may_be_open = sign < 0 and window.level[-1] > self.room > self.bounds[-1] + at.AMBIENT_ERROR
+        swapped = delay > 0 and min(other[since:]) > at.SURPLUS and not may_be_open
+        return own[-1] > other[-1] or swapped
 
 
 class Terms(NamedTuple):

@@ -104,7 +104,7 @@ class Guard:
             raise surprise
 
     def _adopt(self, twin: Twin, temperature: float) -> None:
-        self.twin, self.ambient = twin, twin.ambient
+        self.twin, self.ambient, self._limits.room = twin, twin.ambient, twin.ambient
         self.window.bend(twin.heater, twin.cooler)
         self._hold_to(twin.straight.apparent(temperature))
 
