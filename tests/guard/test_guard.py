@@ -158,3 +158,19 @@ def test_a_load_that_was_there_while_the_loop_held_is_not_held_against_the_heate
     noise = random.Random(0)
     held = lambda _: noise.gauss(25, 0.02)  # noqa: E731
     assert watch(held, lambda _: 40, range(0, 40_000, 30), setpoint=25) is None
+
+
+@pytest.mark.parametrize(("floor", "trips"), [(27, False), (-40, True)])
+def test_a_hot_rig_that_falls_under_heat_is_heading_for_no_limit_above_the_room(floor, trips):
+    guard = Guard(RIG.changed(limits={"max_temperature": 100}))
+    guard.expect(Twin.from_model(Model(Channel(1.1, 180, 120)), 22), 72)
+    tripped_at = None
+    with guard.asking():
+        for now in range(0, 1500, 10):
+            reading = floor + (72 - floor) * math.exp(-max(now - 1000, 0) / 60)
+            try:
+                guard.check(Sample(now, reading, 72, 45, 0), auto=True, sensor_fault=None)
+            except Trip:
+                tripped_at = reading
+                break
+    assert 0 < tripped_at < 22 if trips else tripped_at is None

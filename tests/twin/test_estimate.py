@@ -12,6 +12,7 @@ from hiltune.twin.changes import changes
 from hiltune.twin.estimation.estimate import estimate, plain_fits
 from hiltune.twin.estimation.record import stretches
 from hiltune.twin.model import Estimate
+from plant_sim.faults import Fault
 from tests.twin.rigs import BRIEF, block, pulse, step_up
 
 NOISE = {"noise": 0.02}
@@ -139,3 +140,24 @@ def test_a_dimmers_answer_to_more_heat_is_not_set_aside_as_a_disturbance():
     assert not record[0].disturbed
     assert fits[0].twin.delays[0] == pytest.approx(60, rel=0.2)
     assert fits[0].twin.hot.time_constant < 250
+
+
+def test_a_draught_is_found_by_the_twin_from_before_it():
+    plant = {"hot_gain": 2.2, "hot_time_constant": 590, "hot_dead_time": 50, "heater_lag": 40}
+    rig = block(plant | {"temperature": 76}, sensor=NOISE, controller={"cooling": False})
+    rig.set_mode("manual")
+    rig.set_output(24.5)
+    rig.advance(6000)
+    rows, began = [], rig.time
+    pulses = ((24.5, 20), (35, 90), (24.5, 260), (0, 90), (38, 250), (24.5, 850))
+    for output, seconds in (*pulses, (34, 850), (24.5, 600)):
+        rig.set_output(output)
+        for _ in range(seconds // 10):
+            rig.suffer([Fault(kind="lid-off", value=1.4)] * (1560 <= rig.time - began < 2410))
+            rows.append((rig.time - began, rig.reading, np.nan, *rig.outputs))
+            rig.advance(10)
+    trace = Trace.from_rows(rows)
+    before = estimate([trace.rows(trace.time < 1560)], 78, cooling=False).best
+    found = estimate([trace], 78, cooling=False, prior=before)
+    assert found.explains and found.disturbed[0][0] > 1300
+    assert found.best.hot.slope == pytest.approx(2.2 / 590, rel=0.1)
