@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hiltune.cli import check, demo, history, init, programme, serve, tune, watch, write
+from hiltune.cli import check, combine, demo, history, init, programme, serve, tune, watch, write
 from hiltune.cli.common import heater_first, print_json
 from hiltune.cli.encoding import spell_out_missing_signs
 from hiltune.cli.offline import commands as offline
@@ -22,6 +22,7 @@ app.command()(init.init)
 app.command()(heater_first(check.check, may_write=False))
 app.command()(heater_first(tune.tune))
 app.command()(heater_first(tune.resume))
+app.command()(heater_first(combine.combine, may_write=False))
 app.command()(heater_first(write.apply))
 app.command()(heater_first(write.restore))
 app.command(cls=offline.SettingsMayFollow)(offline.identify)

@@ -33,6 +33,10 @@ def print_campaign(console: Console, campaign: Campaign) -> None:
         console.print(words.TRADEOFF)
         print_grid(console, tradeoff)
         console.print()
+    if compromises := words.compromises_grid(campaign):
+        console.print(words.COMPROMISES)
+        print_grid(console, compromises)
+        console.print()
     title = f"Campaign {campaign.id} on {campaign.rig}, {campaign.method}"
     console.print(inert(f"{title}: {spoken(campaign.rig_seconds)} of rig time"), style="bold")
     ending, *more = about(campaign)

@@ -53,6 +53,9 @@ def print_one(console: Console, campaign: Campaign) -> None:
     if tradeoff := words.tradeoff_grid(campaign):
         console.print(f"\n{words.TRADEOFF}")
         print_grid(console, tradeoff)
+    if compromises := words.compromises_grid(campaign):
+        console.print(f"\n{words.COMPROMISES}")
+        print_grid(console, compromises)
     if campaign.proposed:
         values = campaign.proposed.settings.as_dict()
         shown = ", ".join(f"{name} {words.brief(values[name])}" for name in campaign.setting_names)

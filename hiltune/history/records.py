@@ -223,6 +223,25 @@ class Proposal(Record):
         return Run.model_validate(shared | {"ms": self.ms or math.inf})
 
 
+class Compromise(Record):
+    """What settings for several campaigns would do for one of them, beside its own best."""
+
+    campaign: int
+    note: str | None = None
+    start: float
+    target: float
+    predicted_fr: float
+    ms: Annotated[float, BeforeValidator(_unbounded)]
+    ms_range: Annotated[tuple[float, ...], BeforeValidator(_unbounded)]
+    unconfirmed: bool
+    own_settings: Settings
+    own_fr: float
+
+    @property
+    def fr_ratio(self) -> float:
+        return self.predicted_fr / self.own_fr
+
+
 class InForce(Record):
     since: float
     settings: Settings
@@ -308,6 +327,7 @@ class Campaign(_Row):
     load: Load | None = None
     proposed: Proposal | None = None
     tradeoff: tuple[Option, ...] = ()
+    compromises: tuple[Compromise, ...] = ()  # of a campaign that only combines others
     programme: Programme | None = None
     max_error: float | None = None
     rms_error: float | None = None

@@ -78,7 +78,8 @@ def advise(found: Identified, *, span: float, max_sensitivity: float) -> Advice:
     proposed = {name: _rounded(rule(model, span)) for name, rule in RULES.items()}
     space = Space((*[Axis(1e-9, 1e9)] * 3, Axis(0, 1e9), Axis(0, 0)), hold=_rounded)
     caps = Caps(max_sensitivity=aimed_sensitivity(max_sensitivity))
-    best = Search(twins, space, test, span, caps, hints=[*proposed.values()]).optimum("balanced")
+    search = Search(Objective(twins, test, span), space, caps, hints=[*proposed.values()])
+    best = search.optimum("balanced")
     proposed[BEST] = best.settings
     if not model.cold:
         proposed[BEST] = replace(best.settings, xp_c=best.settings.xp_h)

@@ -81,6 +81,7 @@ _PROGRAMME = (_programme, _whole)
 _TUNING = (
     tuning.recommendation,
     tuning.tradeoff,
+    tuning.compromises,
     tuning.responses,
     models.identification,
     models.twin,

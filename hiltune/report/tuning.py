@@ -65,6 +65,12 @@ def tradeoff(store: Store, campaign: Campaign) -> Section | None:
     )
 
 
+def compromises(store: Store, campaign: Campaign) -> Section | None:
+    if not (table := words.compromises_grid(campaign)):
+        return None
+    return Section("What each campaign gives up", [words.COMPROMISES], tables=[table])
+
+
 def responses(store: Store, campaign: Campaign) -> Section | None:
     legs: dict[float, dict[str, figures.Curve]] = {}
     for label, run in before_and_after(campaign).items():

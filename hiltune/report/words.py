@@ -9,6 +9,7 @@ from hiltune.durations import spoken
 from hiltune.history.dates import local
 from hiltune.history.records import (
     Campaign,
+    Compromise,
     Option,
     Run,
 )
@@ -19,6 +20,10 @@ NOTHING = "–"
 TRADEOFF = (
     "What the twin (hiltune's model of this rig) predicts of the settings before and after, and "
     "of those that it would try next for each value of search.favour in the rig file."
+)
+COMPROMISES = (
+    "What each campaign's model predicts of these settings, beside the best for that campaign "
+    "alone."
 )
 _SETTING_LABELS = {
     "xp_h": "Heat band xp_h, %",
@@ -209,6 +214,19 @@ def tradeoff_grid(campaign: Campaign) -> Grid | None:
     }
     after = next((k for k, option in enumerate(campaign.tradeoff) if option.name == "after"), None)
     return grid(cells, campaign.tradeoff, "Settings", marked=after) if campaign.tradeoff else None
+
+
+def compromises_grid(campaign: Campaign) -> Grid | None:
+    cells: Cells[Compromise] = {
+        "Campaign": lambda each: str(each.campaign),
+        "Test": lambda each: f"{each.start:g} to {each.target:g} °C",
+        "FR": lambda each: fixed(each.predicted_fr, 1),
+        "Own best FR": lambda each: fixed(each.own_fr, 1),
+        "Gives up": lambda each: fixed(max(100 * (each.fr_ratio - 1), 0), 0, "%"),
+        "Ms": lambda each: sensitivity(Run(ms=each.ms, unconfirmed=each.unconfirmed)),
+        "Note": lambda each: each.note or "",
+    }
+    return grid(cells, campaign.compromises, "Note") if campaign.compromises else None
 
 
 def option_label(option: Option) -> str:

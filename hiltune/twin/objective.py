@@ -52,8 +52,10 @@ class Objective:
     ) -> None:
         """Ms is judged at the test's temperatures, and at those of `reach`."""
         best = twins[0]
-        self._twins, self._test, self._span = twins, test, span
-        self._delay, self._model = max(best.delays), best.apparent(test.start + test.step / 2)
+        self._twins, self._test, self.span = twins, test, span
+        self.model = best.apparent(max(test.start, test.target))  # where a coil is strongest
+        self.form, self.heats = best.form, bool(best.heater.fitted)
+        self._delay, self._middle = max(best.delays), best.apparent(test.start + test.step / 2)
         self._dt = dt = time_step(best)
         self._plants = [plant_of(twin, dt) for twin in twins]
         self._noises = [twin.noise * unit_noise(seed) for seed, twin in enumerate(twins)]
@@ -86,11 +88,11 @@ class Objective:
         self._cold = np.array([cold for _, cold in pairs])
 
     def _law(self, settings: Settings) -> Law:
-        return self._twins[0].law(settings, self._span)
+        return self._twins[0].law(settings, self.span)
 
     def sensitivities(self, settings: Settings) -> Array:
         """Each twin's Ms in its worst zone, at its worst temperature."""
-        zones = [pair for _, pair in self._twins[0].zones(settings, self._span, self._omega)]
+        zones = [pair for _, pair in self._twins[0].zones(settings, self.span, self._omega)]
         peaks = peak_sensitivities(np.array(zones), self._hot, self._cold)
         return np.asarray(peaks.reshape(len(self._twins), -1).max(axis=1))
 
@@ -126,7 +128,7 @@ class Objective:
         """The % of heat + cool beyond the least that the overlap causes, at the worse end."""
         twin = self._twins[0]
         return max(
-            sum(holding_outputs(twin, settings, self._span, temperature))
+            sum(holding_outputs(twin, settings, self.span, temperature))
             - abs(twin.least_output(temperature))
             for temperature in (self._test.start, self._test.target)
         )
@@ -149,7 +151,7 @@ class Objective:
     def most_overshoot(self, settings: Settings) -> float:
         """What a cap is held against. The peak may come long after a leg would have ended."""
         law, test = self._law(settings), self._test
-        ways = zip(self._model.channels, (1, -1), strict=False)
+        ways = zip(self._middle.channels, (1, -1), strict=False)
         rate = min(channel.slope * law.gain(way) for channel, way in ways)
         # Half a period of the slowest swing that the integral action can cause.
         swing = math.pi * math.sqrt(settings.ti / max(rate, 1e-9)) + 10 * self._delay

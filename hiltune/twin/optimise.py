@@ -10,10 +10,9 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from hiltune.analysis.law import Form
-from hiltune.analysis.model import Array, Model, StepTest
+from hiltune.analysis.model import Array, Model
 from hiltune.settings import NAMES, Favour, Settings, Space
-from hiltune.twin.model import Twin
-from hiltune.twin.objective import Objective
+from hiltune.twin.joint import Judge
 from hiltune.twin.taste import TASTES, Taste
 
 # Any breach of a cap costs more than any FR, and a breach of Ms more than any other.
@@ -33,7 +32,6 @@ class Caps:
     max_overshoot: float | None = None  # °C
     max_waste: float | None = None  # % of heat + cool beyond the least that holds the temperature
     max_output: float = 100.0  # the controller knows nothing of it, so must never ask for more
-    working_range: tuple[float, ...] = ()  # temperatures beside the test's at which Ms must hold
     max_chatter: float = 15.0  # % of output from noise alone, which wears valves and relays
     room: float = math.inf  # °C of expected overshoot that leave a run well inside the limits
 
@@ -56,23 +54,16 @@ class Optimum:
 
 
 class Search:
-    """Settings on the device's grid, for twins of which the likeliest comes first. Repeatable."""
+    """Settings on the device's grid. Repeatable."""
 
     def __init__(
-        self,
-        twins: Sequence[Twin],
-        space: Space,
-        test: StepTest,
-        span: float,
-        caps: Caps = Caps(),
-        *,
-        hints: Sequence[Settings] = (),
+        self, objective: Judge, space: Space, caps: Caps = Caps(), *, hints: Sequence[Settings] = ()
     ) -> None:
-        self._objective = Objective(twins, test, span, caps.working_range)
-        self._model = model = twins[0].apparent(max(test.start, test.target))
-        self._form, self._whole_space = twins[0].form, space
-        self._span, self._space = span / self._form.gain, capped(space, model, caps, self._form)
-        if not twins[0].heater.fitted:
+        self._objective, self._model = objective, (model := objective.model)
+        self._form, self._whole_space = objective.form, space
+        self._span = objective.span / self._form.gain
+        self._space = capped(space, model, caps, self._form)
+        if not objective.heats:
             self._space = self._space.narrowed({"overlap": (space.axis("overlap").snap(0.0),) * 2})
         self._cost = cache(lambda settings: penalised(self._objective, caps, settings))
         rules = _rules_of_thumb(model, self._span)
@@ -144,7 +135,7 @@ def capped(space: Space, model: Model, caps: Caps, form: Form = Form()) -> Space
     return space.narrowed(ranges)
 
 
-def penalised(objective: Objective, caps: Caps, settings: Settings) -> float:
+def penalised(objective: Judge, caps: Caps, settings: Settings) -> float:
     """The expected FR, or a far larger number that falls as the settings near the caps."""
     ms = objective.sensitivity(settings)
     if ms > caps.max_sensitivity:

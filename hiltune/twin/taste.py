@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hiltune.settings import Favour, Settings
-from hiltune.twin.objective import Objective
+from hiltune.twin.joint import Judge
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Taste:
     recovery: float  # of the logarithm of the time to recover from a load,
     fr: float  # and of the logarithm of FR, so that slack is not spent for nothing
 
-    def burden(self, objective: Objective, settings: Settings, fr: float) -> float:
+    def burden(self, objective: Judge, settings: Settings, fr: float) -> float:
         return (
             self.waste * objective.waste(settings)
             + self.recovery * math.log1p(objective.recovery(settings))

@@ -23,8 +23,8 @@ def config_of(noise):
     return SimConfig(plant=BLOCK | hot | cold, valve={"cycle": 0}, sensor={"noise": noise})
 
 
-def best(caps=None, space=PAPER_SPACE, twins=(TWIN,)):
-    return Search(twins, space, TEST, 400, caps or Caps()).optimum()
+def best(caps=None, space=PAPER_SPACE, twins=(TWIN,), reach=()):
+    return Search(Objective(twins, TEST, 400, reach), space, caps or Caps()).optimum()
 
 
 def ms_of(settings, twin=TWIN):
@@ -103,7 +103,7 @@ def test_pins_stay_and_an_impossible_cap_is_admitted():
 
 
 def test_each_favour_buys_what_it_names():
-    search = Search([TWIN], PAPER_SPACE, TEST, 400)
+    search = Search(Objective([TWIN], TEST, 400), PAPER_SPACE)
     setpoint, balanced, load, energy = map(
         search.optimum, ("setpoint", "balanced", "load", "energy")
     )
@@ -114,6 +114,6 @@ def test_each_favour_buys_what_it_names():
 
 def test_ms_is_held_over_the_working_range():
     coil = Twin(TWIN.hot, Coil(5e-4, 20, 16), 22)
-    near, far = (best(Caps(working_range=ends), twins=[coil]).settings for ends in ((), (20, 60)))
+    near, far = (best(twins=[coil], reach=ends).settings for ends in ((), (20, 60)))
     at_60 = [max(zone.ms for zone in coil.margins(s, 400, [60]).values()) for s in (near, far)]
     assert at_60[1] <= 2.02 and at_60[0] > 3

@@ -44,8 +44,16 @@ def _far_from(measured: float, predicted: float, spread: float) -> bool:
 class Adviser:
     """Holds for one fit of the twin."""
 
-    def __init__(self, rig: Rig, space: Space, found: Estimate, runs: Sequence[Trial] = ()) -> None:
-        """`runs` are those by which the twin's forecasts may be judged."""
+    def __init__(
+        self,
+        rig: Rig,
+        space: Space,
+        found: Estimate,
+        runs: Sequence[Trial] = (),
+        *,
+        doubted: bool = False,
+    ) -> None:
+        """`runs` are those by which the twin's forecasts may be judged, unless it is `doubted`."""
         self.twin, self._range = found.best, rig.test.working_range or ()
         self.objective = Objective(found.twins, rig.step_test, rig.span, self._range)
         self.taste = TASTES[rig.search.favour]
@@ -61,7 +69,7 @@ class Adviser:
         self.missed = last if all(map(self._mispredicted, last)) else []
         # Whatever is set aside no longer speaks against the twin, so only a run can bear it out.
         untested = bool(found.disturbed) and rig.search.quick
-        self.unconfirmed = not found.explains or bool(self.missed) or untested
+        self.unconfirmed = doubted or not found.explains or bool(self.missed) or untested
         cap = rig.search.max_sensitivity
         self.max_sensitivity = 1 + (cap - 1) * (_CAUTIOUS if self.unconfirmed else 1)
 
@@ -102,21 +110,23 @@ class Adviser:
             self._optima[favour] = self._search.optimum(favour)
         return self._optima[favour]
 
-    def _searched(self, runs: Sequence[Trial]) -> Search:
+    def caps(self, runs: Sequence[Trial]) -> Caps:
         search, limits, test = self._rig.search, self._rig.limits, self._test
         room = min(limits.max_temperature - test.target, test.start - limits.min_temperature)
-        caps = Caps(
+        return Caps(
             aimed_sensitivity(self.max_sensitivity, tried=any(run.number for run in runs)),
             search.max_ti_dead_times,
             search.max_overshoot and _SHARE_OF_CAP * search.max_overshoot,
             self._max_waste and _SHARE_OF_CAP * self._max_waste,
             self.output_cap(runs),
-            self._range,
-            room=_SHARE_OF_ROOM * room,
+            # An earlier campaign's test may lie outside the limits of today's rig file.
+            room=_SHARE_OF_ROOM * room if room > 0 else math.inf,
         )
+
+    def _searched(self, runs: Sequence[Trial]) -> Search:
         hints = [run.settings for run in runs] + self.hints
-        hints += [replace(hint, **search.start.given()) for hint in hints[-1:]]
-        return Search(self._twins, self._space, test, self._rig.span, caps, hints=hints)
+        hints += [replace(hint, **self._rig.search.start.given()) for hint in hints[-1:]]
+        return Search(self.objective, self._space, self.caps(runs), hints=hints)
 
     def passes_cap_at(self, settings: Settings) -> list[float]:
         """The nearest temperatures to the test, inside the limits, at which Ms is over the cap."""

@@ -16,6 +16,10 @@ from hiltune.twin.model import Twin
 from hiltune.twin.optimise import Optimum
 from hiltune.twin.predict import holding_outputs
 
+BEYOND_THE_CAPS = (
+    "The twin finds no settings within the caps under [search], so the nearest are proposed. "
+    "Raise those caps, or widen search.ranges."
+)
 _WRONG_SPAN = math.log(1.2)  # a coarse reading alone can make the gain seem off by less
 
 
@@ -65,10 +69,7 @@ def about_proposal(rig: Rig, adviser: Adviser, optimum: Optimum) -> Iterator[str
     yield from _beyond_the_test(rig, adviser, optimum.settings)
     yield from _about_ripple(rig, adviser.twin, optimum.settings)
     if not optimum.within_caps:
-        yield (
-            "The twin finds no settings within the caps under [search], so the nearest are "
-            "proposed. Raise those caps, or widen search.ranges."
-        )
+        yield BEYOND_THE_CAPS
 
 
 def _about_disturbances(adviser: Adviser, runs: Sequence[Trial]) -> Iterator[str]:

@@ -201,7 +201,7 @@ def _explained(
 
 
 def _as_it_is(twin: Twin, like: Fit, record: Sequence[Stretch], reference: float) -> Fit:
-    """A twin as a fit of this record, with the parts of `like` and none of its own numbers moved."""
+    """A twin as a fit of this record, with the parts of `like` and its own numbers unmoved."""
     rough = replace(twin, valve_cycle=like.problem.valve_cycle)
     problem = Problem(like.structure, rough, reference, record)
     values = problem.parameters.values(problem.parameters.vector(values_of(twin, reference)))

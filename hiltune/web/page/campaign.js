@@ -44,6 +44,7 @@ export class CampaignView {
     if (changed("campaign", rest)) {
       showResult(campaign);
       showTradeoff(campaign);
+  showCompromises(campaign);
       this.showRuns();
     }
     await this.showResponses();
@@ -201,6 +202,21 @@ function showTradeoff(campaign) {
   const cells = (option) => Object.values(columns).map((cell) => cell(option));
   const rows = tradeoff.map((option) => row("td", cells(option), option.name === "after" ? "marked" : ""));
   byId("tradeoff").replaceChildren(row("th", Object.keys(columns)), ...rows);
+}
+
+function showCompromises({ compromises = [] }) {
+  show("compromises-card", compromises.length);
+  const columns = {
+    Campaign: (each) => String(each.campaign),
+    Test: (each) => `${brief(each.start)} to ${brief(each.target)} °C`,
+    FR: (each) => fixed(each.predicted_fr, 1),
+    "Own best FR": (each) => fixed(each.own_fr, 1),
+    "Gives up": (each) => fixed(Math.max(100 * (each.predicted_fr / each.own_fr - 1), 0), 0, "%"),
+    Ms: (each) => SCORE_COLUMNS.Ms({ ...each, margins: true }),
+    Note: (each) => each.note ?? "",
+  };
+  const rows = compromises.map((each) => row("td", Object.values(columns).map((cell) => cell(each))));
+  byId("compromises").replaceChildren(row("th", Object.keys(columns)), ...rows);
 }
 
 function showResult(campaign) {

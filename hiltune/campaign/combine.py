@@ -1,0 +1,165 @@
+"""Proposes one set of settings for the rigs of several campaigns. It takes no rig time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from importlib.metadata import version
+
+from hiltune.campaign import timings
+from hiltune.campaign.guided.adviser import Adviser
+from hiltune.campaign.guided.cautions import BEYOND_THE_CAPS
+from hiltune.campaign.previous import estimate_of, require_alike, what_is_missing
+from hiltune.device.errors import LinkError
+from hiltune.errors import BadInput
+from hiltune.history.records import Campaign, Compromise, Proposal
+from hiltune.history.store import Store
+from hiltune.rig.file import Rig
+from hiltune.session.connection import controller_of, name_of
+from hiltune.session.space import search_space
+from hiltune.settings import Settings, Space
+from hiltune.twin.joint import Joint
+from hiltune.twin.model import Estimate
+from hiltune.twin.optimise import Optimum, Search
+
+_COSTLY = 2.0  # times a campaign's own best FR
+_UNREACHED = (
+    "The controller did not answer, so the settings are not shown as on its front panel. "
+    "`hiltune apply` will round them to what it can hold."
+)
+
+
+def combine(rig: Rig, ids: Sequence[int]) -> Campaign:
+    """Stores the proposal as a campaign of its own, which `apply` can write."""
+    with Store.open(rig.history, create=False) as store:
+        parts = _parts(rig, store, ids)
+        estimates = [estimate_of(rig, store, part) for part in parts]
+        if not any(found.best.cold for found in estimates):
+            rig = rig.changed(identify={"cold_step": 0})
+        # Settings that no search varies stay as they were last found.
+        newest = max(parts, key=lambda part: part.id)
+        assert newest.original
+        with controller_of(rig) as controller:
+            try:
+                controller.connect()
+            except LinkError:
+                reached = False
+            else:
+                reached = True
+            space = search_space(rig, controller, newest.original)
+            optimum, compromises = _search(rig, space, parts, estimates)
+            panel = tuple(controller.panel_values(optimum.settings)) if reached else ()
+        warnings = [*_warnings(rig, parts, optimum, compromises), *[_UNREACHED] * (not reached)]
+        campaign_id = store.add_campaign(
+            rig=rig.name,
+            method="combined",
+            status="finished",
+            controller=name_of(rig),
+            profile=rig.connection.profile,
+            rig_file=rig.text,
+            rig_file_name=rig.path.name,
+            version=version("hiltune"),
+            original_panel=newest.original_panel,
+            original=newest.original,
+            proposed=_proposal(optimum.settings, compromises).model_copy(update={"panel": panel}),
+            compromises=compromises,
+            warnings=warnings,
+            **timings.procedure(rig),
+        )
+        named = ", ".join(str(part.id) for part in parts)
+        reason = f"The settings are for the models of campaigns {named}, and have not been run."
+        store.update_campaign(campaign_id, status="finished", reason=reason)
+        return store.campaign(campaign_id)
+
+
+def _parts(rig: Rig, store: Store, ids: Sequence[int]) -> list[Campaign]:
+    """An earlier combination stands for the campaigns that it was made of."""
+    given = [store.campaign(each) for each in ids]
+    whole = (i for c in given for i in [part.campaign for part in c.compromises] or [c.id])
+    parts = [store.campaign(each) for each in dict.fromkeys(whole)]
+    if len(parts) < 2:
+        raise BadInput("Name at least two different campaigns. `hiltune history` lists them.")
+    for part in parts:
+        require_alike(rig, part)
+        if part.status == "running":
+            raise BadInput(f"Campaign {part.id} has not ended. Wait for it, or resume it.")
+        if part.tripped:
+            raise BadInput(
+                f"The guard tripped in campaign {part.id}, so its model may be that of a faulty "
+                "rig. Mend the rig and resume it, or leave it out."
+            )
+        if missing := what_is_missing(store, part):
+            raise BadInput(
+                f"Campaign {part.id} {missing}. Leave it out, or name another from "
+                "`hiltune history`."
+            )
+    return parts
+
+
+def _search(
+    rig: Rig, space: Space, parts: Sequence[Campaign], estimates: Sequence[Estimate]
+) -> tuple[Optimum, list[Compromise]]:
+    """Each campaign keeps its own test, and the caps are those of today's rig file."""
+    advisers = [
+        Adviser(
+            rig.changed(test=asdict(part.test), search={"quick": False}),
+            space,
+            found,
+            doubted=part.verdict.unconfirmed,
+        )
+        for part, found in zip(parts, estimates, strict=True)
+    ]
+    owns = [adviser.optimum([]) for adviser in advisers]
+    caps = [adviser.caps([]) for adviser in advisers]
+    strictest = replace(
+        min(caps, key=lambda each: each.max_sensitivity),
+        max_output=min(each.max_output for each in caps),
+        room=min(each.room for each in caps),
+    )
+    joint = Joint([adviser.objective for adviser in advisers], [own.fr for own in owns])
+    search = Search(joint, space, strictest, hints=[own.settings for own in owns])
+    optimum = search.optimum(rig.search.favour)
+
+    def compromise(part: Campaign, adviser: Adviser, own: Optimum) -> Compromise:
+        forecast = adviser.forecast(optimum.settings)
+        return Compromise(
+            campaign=part.id,
+            note=part.note,
+            start=part.test.start,
+            target=part.test.target,
+            predicted_fr=adviser.objective.expect(optimum.settings).fr,
+            ms=forecast.ms or math.inf,
+            ms_range=forecast.ms_range,
+            unconfirmed=forecast.unconfirmed,
+            own_settings=own.settings,
+            own_fr=own.fr,
+        )
+
+    return optimum, [*map(compromise, parts, advisers, owns)]
+
+
+def _proposal(settings: Settings, compromises: Sequence[Compromise]) -> Proposal:
+    """With the FR of the campaign that gives up most, and the worst margin of all."""
+    least, most = zip(*(each.ms_range for each in compromises), strict=True)
+    return Proposal(
+        settings=settings,
+        predicted_fr=max(compromises, key=lambda each: each.fr_ratio).predicted_fr,
+        ms=max(each.ms for each in compromises),
+        ms_range=(max(least), max(most)),
+        unconfirmed=any(each.unconfirmed for each in compromises),
+    )
+
+
+def _warnings(
+    rig: Rig, parts: Sequence[Campaign], optimum: Optimum, compromises: Sequence[Compromise]
+) -> Iterator[str]:
+    if not optimum.within_caps:
+        yield BEYOND_THE_CAPS
+    for part, compromise in zip(parts, compromises, strict=True):
+        if compromise.fr_ratio > _COSTLY:
+            yield (
+                f"Under these settings the rig of campaign {part.id} is predicted to have "
+                f"{compromise.fr_ratio:.1f} times its own best FR. If that matters, give it "
+                f"settings of its own, with `{rig.command('apply')} --campaign {part.id}`."
+            )
+        if part.rig != rig.name:
+            yield f"Campaign {part.id} tuned `{part.rig}`, not `{rig.name}`. Was that meant?"
