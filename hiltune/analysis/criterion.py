@@ -70,13 +70,22 @@ def smoothed_error(
     if len(time) < 2:
         return error
     error = without_spikes(error)
-    noise = noise_level(error)
+    # Past a twentieth of the test, an average would hide real swings.
+    noise, reach = noise_level(error), max_duration / 40
     if 0 < 2 * cycle < time[-1] - time[0]:
         # Between a ripple's corners there is only noise, of which a quarter is within 0.32 σ.
         noise = min(noise, float(np.quantile(np.abs(np.diff(error, 2)), 0.25)) / 0.32 / 6**0.5)
-    # Past a twentieth of the test, an average would hide real swings.
-    widest = int(max_duration / 40 / max(float(np.median(np.diff(time))), 1e-9))
+        # A brief record has too few such stretches, so a plain ripple also limits the average.
+        if _ripple(time, error, cycle) > band:
+            reach = min(reach, cycle / 8)
+    widest = int(reach / max(float(np.median(np.diff(time))), 1e-9))
     return smooth(error, min(smoothing_half_width(noise, band), widest))
+
+
+def _ripple(time: Array, values: Array, cycle: float) -> float:
+    """The amplitude of what repeats with that period."""
+    left = values - cycle_mean(time, values, cycle)
+    return float(2 * abs(np.mean(left * np.exp(2j * np.pi * time / cycle))))
 
 
 def _without_chance_exits(raw: Array, error: Array, band: float) -> Array:

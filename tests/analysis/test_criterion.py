@@ -73,3 +73,10 @@ def test_a_spike_does_not_rank_a_run(rows, size):
 def test_a_rise_and_an_overshoot_of_one_sample_each_are_no_spikes():
     leg = score(np.concatenate(([-5, -2, 1], np.zeros(len(TIME) - 3))))
     assert (leg.overshoot, leg.iae) == pytest.approx((1, 55))
+
+
+def test_a_relays_ripple_on_a_brief_leg_is_not_smoothed_away_as_noise():
+    time = np.arange(0, 127, 3.0)
+    readings = np.round(30 - 5 * np.exp(-time / 20) + 0.4 * np.sin(2 * np.pi * time / 20), 1)
+    score = score_leg(time, readings, target=30, step=5, band=0.2, max_duration=900, cycle=20)
+    assert not score.settled

@@ -117,6 +117,10 @@ class GuidedMethod:
         alone = self._space.snap(replace(first.settings, overlap=min(first.settings.overlap, 0)))
         regulator.proven = regulator.proven or (alone if first.within_caps else None)
         self.trials.go_to_start()
+        # Settling looks for a ripple only now and then, and it may be plain only at the end.
+        store = self._session.store
+        if len(way_there := store.trace(store.runs(self._session.id)[-1].id)):
+            regulator.actuators.check_ripple(way_there, regulator.model)
         found = refit(self._session, self._adviser.twin)
         if not found.explains:
             regulator.actuators.look_for_a_relay(regulator.model)
