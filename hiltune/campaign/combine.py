@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
-from importlib.metadata import version
 
 from hiltune.campaign import timings
 from hiltune.campaign.guided.adviser import Adviser
@@ -15,6 +14,7 @@ from hiltune.history.records import Campaign, Compromise, Proposal
 from hiltune.history.store import Store
 from hiltune.rig.file import Rig
 from hiltune.session.connection import controller_of, name_of
+from hiltune.session.session import provenance
 from hiltune.session.space import search_space
 from hiltune.settings import Settings, Space
 from hiltune.twin.joint import Joint
@@ -50,14 +50,10 @@ def combine(rig: Rig, ids: Sequence[int]) -> Campaign:
             panel = tuple(controller.panel_values(optimum.settings)) if reached else ()
         warnings = [*_warnings(rig, parts, optimum, compromises), *[_UNREACHED] * (not reached)]
         campaign_id = store.add_campaign(
-            rig=rig.name,
+            **provenance(rig),
             method="combined",
             status="finished",
             controller=name_of(rig),
-            profile=rig.connection.profile,
-            rig_file=rig.text,
-            rig_file_name=rig.path.name,
-            version=version("hiltune"),
             original_panel=newest.original_panel,
             original=newest.original,
             proposed=_proposal(optimum.settings, compromises).model_copy(update={"panel": panel}),

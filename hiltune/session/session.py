@@ -181,9 +181,13 @@ def _open(rig: Rig, connection: Connection, store: Store, columns: Json) -> tupl
         taken = store.campaign(columns["id"]).rig_seconds
         return columns["id"], taken + rig.test.sample_period if taken else 0.0
     note = without(rig.notify.revealed(), rig.note)
-    about = {"rig": rig.name, "note": note, "rig_file": rig.text, "version": version("hiltune")}
-    about |= {"profile": rig.connection.profile, "rig_file_name": rig.path.name}
-    return store.add_campaign(**about, **live, **columns), 0.0
+    return store.add_campaign(**provenance(rig), note=note, **live, **columns), 0.0
+
+
+def provenance(rig: Rig) -> Json:
+    """What every new campaign keeps of the rig file and the release that made it."""
+    about = {"rig": rig.name, "rig_file": rig.text, "version": version("hiltune")}
+    return about | {"profile": rig.connection.profile, "rig_file_name": rig.path.name}
 
 
 def _close(

@@ -23,7 +23,8 @@ def wait_for_a_steady_trend(
     """
     window, rates, first = sampler.guard.window, list[float](), sampler.latest.temperature
     # A swing that has been watched for so long has long since had its turn.
-    has_turned = sampler.now - began > brief.patience / 8
+    longest_turn = brief.patience / 8
+    has_turned = sampler.now - began > longest_turn
     with sampler.record("wait"):
         while sampler.now - began < 2 * brief.patience and not sampler.guard.near_limit:
             then, was = sampler.now, window.level[-1]
@@ -32,7 +33,7 @@ def wait_for_a_steady_trend(
             moved = window.level[-1] - was
             rates.append(moved / (sampler.now - then) * (abs(moved) > _CALM + window.blur / 2))
             swinging &= abs(window.level[-1] - first) < brief.test.step / 5 + window.blur
-            if swinging and sampler.now - began < brief.patience / 8:
+            if swinging and sampler.now - began < longest_turn:
                 continue
             if len(rates) > 2 and _has_settled(rates, has_turned=has_turned):
                 break

@@ -44,7 +44,7 @@ export class CampaignView {
     if (changed("campaign", rest)) {
       showResult(campaign);
       showTradeoff(campaign);
-  showCompromises(campaign);
+      showCompromises(campaign);
       this.showRuns();
     }
     await this.showResponses();
