@@ -4,8 +4,6 @@ A lifted lid and a probe on the bench look alike for minutes. So both are made h
 a small pulse tells them apart.
 """
 
-from collections.abc import Callable
-
 from hiltune.durations import spoken
 from hiltune.errors import Surprise
 from hiltune.experiment.proof import Pulses, Share
@@ -44,10 +42,15 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
     with guard.asking(), sampler.record("pause") as recording:
         recording.result = Outcome(status="void", reason=surprise.seen)
         way, unfelt, shares = surprise.sign if surprise.sign in twin.ways else twin.ways[0], 0, []
+        runaway = _Runaway(session, twin.ambient, harmless)
+        Pulses(session, twin, harmless).hold(harmless, _PAUSE_DELAYS, runaway.is_coming)
+        if runaway.is_coming():
+            harmless = 0.0
         pulses = Pulses(session, twin, harmless)
-        pulses.each_sample = _runaway_check(session, twin.ambient, harmless)
+        pulses.each_sample = runaway.check
         for boldness in _BOLDNESS:
-            pulses.hold(harmless, _PAUSE_DELAYS)
+            if shares or runaway.is_coming():
+                pulses.hold(harmless, _PAUSE_DELAYS)
             shares.append(share := pulses.felt((way,), boldness)[way])
             unfelt += share.most < _ANSWERED[way]
             # One silence is not enough, as the lid may have come off during that very pulse.
@@ -67,21 +70,33 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
     carry_on(session, surprise, when)
 
 
-def _runaway_check(session: Session, ambient: float, output: float) -> Callable[[], None]:
+class _Runaway:
     """With swapped wiring no output is harmless. A probe on the bench stops at the room."""
-    sampler, limits, window = session.sampler, session.rig.limits, session.sampler.guard.window
-    push = Push(1 if output > 0 else -1, sampler.now, window.level[-1])
-    low, high = limits.min_temperature + _SPARE, limits.max_temperature - _SPARE
-    past_the_room = ambient - push.sign * _PAST_THE_ROOM
-    beyond = min(max(past_the_room, low), high)
 
-    def check() -> None:
-        push.see(sampler.now, level := window.level[-1])
-        if output and push.moved < -session.rig.test.step and push.sign * (level - beyond) < 0:
-            push.has_worked = push.sign * (level - past_the_room) > 0  # so the wiring is not named
+    def __init__(self, session: Session, ambient: float, output: float) -> None:
+        self._sampler, self._step, self._output = session.sampler, session.rig.test.step, output
+        self._guard, limits = session.sampler.guard, session.rig.limits
+        self._push = Push(1 if output > 0 else -1, self._sampler.now, self._guard.window.level[-1])
+        low, high = limits.min_temperature + _SPARE, limits.max_temperature - _SPARE
+        self._past_the_room = ambient - self._push.sign * _PAST_THE_ROOM
+        self._beyond = min(max(self._past_the_room, low), high)
+
+    def _is_beyond(self, temperature: float) -> bool:
+        return self._output * (temperature - self._beyond) < 0
+
+    def is_coming(self) -> bool:
+        """A quick rig without its lid may look so too, so this only turns the output off."""
+        self.check()
+        ahead = self._guard.forecast - self._guard.window.level[-1]
+        return self._is_beyond(self._guard.forecast) and self._push.sign * ahead < -self._step
+
+    def check(self) -> None:
+        push, window = self._push, self._guard.window
+        push.see(self._sampler.now, level := window.level[-1])
+        if push.moved < -self._step and self._is_beyond(level):
+            # Short of the room, the wiring is not named.
+            push.has_worked = push.sign * (level - self._past_the_room) > 0
             raise push.surprise(window.noise_floor).as_trip()
-
-    return check
 
 
 def carry_on(session: Session, surprise: Surprise, when: float) -> None:

@@ -165,9 +165,10 @@ class Pulses:
         cold = self._channels.get(-1)
         return cold is not None and cold.slope >= _SUSPECT_COOLING * self._channels[1].slope
 
-    def hold(self, output: float, delays: float) -> None:
+    def hold(self, output: float, delays: float, until: Callable[[], bool] = bool) -> None:
         curve = self._twin.heater if output > 0 else self._twin.cooler
-        self._hold(math.copysign(curve.power(abs(output)), output), delays * self._delay, math.inf)
+        power = math.copysign(curve.power(abs(output)), output)
+        self._hold(power, delays * self._delay, math.inf, until)
 
     def overrun(self) -> float | None:
         """The seconds for which a faint pulse of suspiciously strong cooling went on acting."""
@@ -244,7 +245,9 @@ class Pulses:
             self.reached.add(way)
         return rate * longest
 
-    def _hold(self, output: float, duration: float, furthest: float) -> None:
+    def _hold(
+        self, output: float, duration: float, furthest: float, until: Callable[[], bool] = bool
+    ) -> None:
         """Ends early once the rig has gone `furthest` °C the way that it is pushed."""
         sampler, window, cap = self._sampler, self._window, self._rig.limits.max_output
         output = min(max(round(self._twin.output_for(output), 1), -cap), cap)
@@ -255,3 +258,5 @@ class Pulses:
             sampler.manual(output)
             sampler.tick(max(min(self._period, duration / 3), 0.1))
             self.each_sample()
+            if until():
+                return

@@ -1,5 +1,6 @@
 """Holds the rig to what the observer expects of it."""
 
+import math
 from typing import NamedTuple
 
 from hiltune.errors import Surprise
@@ -80,9 +81,20 @@ class Response:
         left_behind = due > at.LEFT_BEHIND[sign] and push.elapsed > at.LEFT_FOR[sign] * now.lag
         far = abs(miss) > max(allowed, at.FAR_ASTRAY)
         hushed = window.unchanged > at.HUSHED and observer.twin.noise > at.NOISY * window.resolution
-        if beyond or far or hushed or (left_behind and push.is_overdue(0, due)):
+        fled = self._flight(window, now, push, abs(miss)) > self._room_behind(now, sign)
+        if beyond or far or hushed or fled or (left_behind and push.is_overdue(0, due)):
             return push.surprise(window.noise_floor, max(due, abs(miss)))
         return None
+
+    @staticmethod
+    def _flight(window: Window, now: Circumstances, push: Push, miss: float) -> float:
+        """°C that the reading will have gone against the push, and the twin, a delay from now."""
+        return min(-push.moved, miss) - push.sign * window.slope(now.lag / 2) * now.lag
+
+    @staticmethod
+    def _room_behind(now: Circumstances, sign: int) -> float:
+        """With swapped wiring the probe is true, and the limit in danger is the opposite one."""
+        return max(now.fences[-sign][1], at.FAR_ASTRAY) if -sign in now.fences else math.inf
 
     def _check(self, window: Window, sign: int, now: Circumstances) -> Surprise | None:
         """Whether the rig answers a channel as well as the worst sound rig would."""

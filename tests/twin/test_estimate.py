@@ -176,3 +176,24 @@ def test_a_rig_that_is_all_lag_is_not_said_to_be_disturbed():
     found = estimate([Trace.from_rows(rows)], 37.5, cooling=False)
     assert not found.disturbed and found.explains
     assert found.best.sensor_lag + found.best.heater_lag > 5 * found.best.hot.dead_time
+
+
+@pytest.mark.parametrize("duration", [300, 5000])
+def test_a_draught_that_sets_in_or_comes_and_goes_does_not_bend_the_twin(duration):
+    rig = block({"hot_gain": 1, "temperature": 62}, sensor={"noise": 0.02})
+    rig.set_mode("manual")
+    rig.set_output(40)
+    rig.advance(3000)
+    rows = []
+    for k in range(240):
+        blows = 300 <= 4 * k < 300 + duration
+        rig.suffer([Fault(kind="lid-off", value=1.3)] * blows)
+        rig.set_output(55 if k // 17 % 2 else 25)
+        rows.append((rig.time, rig.reading, np.nan, *rig.outputs))
+        rig.advance(4)
+    found = estimate([Trace.from_rows(rows)], 60, cooling=False)
+    assert found.explains
+    assert any(began - 30 < 3300 < ended + 30 for began, ended in found.disturbed)
+    hot = found.best.apparent(60).hot
+    assert (hot.slope, hot.dead_time) == pytest.approx((1 / 300, 30), rel=0.07)
+    assert found.best.least_output(62) == pytest.approx(52 if duration > 300 else 40, abs=2)

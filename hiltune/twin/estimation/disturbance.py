@@ -1,8 +1,10 @@
-"""Finds where something outside, such as a lifted lid or a cold sample, acted on the rig."""
+"""Finds where something outside, such as a cold sample or a draught, acted on the rig."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.record import Segment
@@ -11,6 +13,14 @@ _EDGE = 0.3  # of the largest unexplained load, at which the event is taken to b
 _RIVAL = 0.5  # of the largest, that a load the other way must reach to be tried too
 _LEAST_KEPT = 0.4
 _MOST_SHARE = 0.4  # of a record. More is a wrong model, and not an event.
+_STEP_DELAYS = 0.5  # within which a step of the load is placed
+_SECOND_STEP = 0.7  # of the squared errors that one step leaves, to which two must cut them
+_MOST_MOMENTS, _NUDGE = 250, 1e-4
+
+
+class Event(NamedTuple):
+    segment: int
+    spells: list[tuple[float, float]]  # when each began and ended
 
 
 def _keeps_enough(record: Sequence[Segment], delay: float) -> bool:
@@ -29,10 +39,23 @@ def _keeps_enough(record: Sequence[Segment], delay: float) -> bool:
 
 
 def set_aside(record: Sequence[Segment], found: Fit) -> Iterator[list[Segment]]:
-    """The record with one more spell marked as disturbed, in each likely way that it can spare.
+    """The record with more of it marked as disturbed, in each likely way that it can spare."""
+    delay = found.problem.delay
+    for k, spells in (*_brief_events(found), *_changes_of_load(found)):
+        marked = record[k]
+        for began, ended in spells:
+            marked = marked.without(began, ended, delay)
+        lost = sum(end - start for start, end in marked.disturbed)
+        whole = [*record[:k], marked, *record[k + 1 :]]
+        spared = lost <= _MOST_SHARE * np.ptp(marked.time) and marked.is_usable
+        if spared and _keeps_enough(whole, delay):
+            yield whole
 
-    The unexplained load is the heat that it would take to make the twin follow the readings. A
-    fit that an event has bent shows the event as a load one way, with the opposite beside it.
+
+def _brief_events(found: Fit) -> Iterator[Event]:
+    """The unexplained load is the heat that it would take to make the twin follow the readings.
+
+    A fit that an event has bent shows the event as a load one way, with the opposite beside it.
     """
     problem, delay = found.problem, found.problem.delay
     predictions = problem.predict(found.values, problem.record)
@@ -55,9 +78,38 @@ def set_aside(record: Sequence[Segment], found: Fit) -> Iterator[list[Segment]]:
             spells.append((float(time[first]), float(time[last - 1]) + delay))
     if len(spells) > 1:
         spells.append((min(spell[0] for spell in spells), max(spell[1] for spell in spells)))
-    for began, ended in spells:
-        marked = record[k].without(began, ended, delay)
-        lost = sum(end - start for start, end in marked.disturbed)
-        telling = _keeps_enough([*record[:k], marked, *record[k + 1 :]], delay)
-        if lost <= _MOST_SHARE * np.ptp(marked.time) and marked.is_usable and telling:
-            yield [*record[:k], marked, *record[k + 1 :]]
+    yield from (Event(k, [spell]) for spell in spells)
+
+
+def _changes_of_load(found: Fit) -> Iterator[Event]:
+    """The moment, or the two, at which a step of the load would explain most.
+
+    A fit spreads such a step over all of its numbers, so what they could explain is taken out of
+    both the errors and each step's effect before the two are compared.
+    """
+    problem, half = found.problem, _STEP_DELAYS * found.problem.delay / 2
+    errors, ends = problem.errors(found.values), np.cumsum([len(s.read_at) for s in problem.record])
+    nudged = (found.values | {name: value + _NUDGE} for name, value in found.values.items())
+    basis = orth(np.column_stack([problem.errors(values) - errors for values in nudged]))
+    errors = errors - basis @ (basis.T @ errors)
+    k = int(np.argmax([each @ each for each in np.split(errors, ends[:-1])]))
+    time = problem.record[k].read_at
+    moments = np.arange(time[0], time[-1] - 2 * half, max(half, np.ptp(time) / _MOST_MOMENTS))[1:]
+    if len(moments) < 2:
+        return
+    steps = np.zeros((len(moments), len(errors)))
+    since = (time - moments[:, None]).clip(0)
+    steps[:, ends[k] - len(time) : ends[k]] = -np.expm1(-since / found.twin.hot.time_constant)
+    steps = np.array([problem.innovations(step) for step in steps])
+    steps -= steps @ basis @ basis.T
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True) + 1e-12
+    alone, alike = steps @ errors, steps @ steps.T
+    added = (alone - alike * alone[:, None]) ** 2 / (1 - alike**2).clip(1e-6)
+    paired = alone[:, None] ** 2 + added
+    left = errors @ errors - (alone**2).max(), errors @ errors - paired.max()
+    chosen = [moments[np.argmax(alone**2)]]
+    if left[1] < _SECOND_STEP * left[0]:
+        chosen = sorted(moments[[*np.unravel_index(paired.argmax(), paired.shape)]])
+    spells = [(float(moment - half), float(moment + half)) for moment in chosen]
+    is_one = spells[-1][0] - spells[0][1] < problem.delay
+    yield Event(k, [(spells[0][0], spells[-1][1])] if is_one else spells)

@@ -35,8 +35,8 @@ def _ranked(
         start = simple.values
         for lags, mass in ((False, False), (True, False), (True, True), (False, True)):
             structure = replace(simple.structure, lags=lags, second_mass=mass)
-            if lags and not mass and simple.structure.lags:
-                start = simple.values  # the previous fit had no lags to start from
+            if structure == simple.structure or (lags and not mass and simple.structure.lags):
+                start = simple.values  # the previous fit lacked a part, so is a worse start
             fits.append(fit(Problem(structure, rough, reference, record), start, passes=3))
             start = fits[-1].values
     fits = [found for found in fits if not 0 < found.twin.mass_ratio < _LEAST_MASS]
@@ -123,4 +123,4 @@ def _draw(found: Fit, generator: np.random.Generator) -> Twin:
     for name in sorted(values.keys() & _LEAST_SPREAD.keys()):
         untried = _BRIEF_COOLING / (1 + cooled / problem.delay) ** 2 * name.startswith("cold")
         values[name] += (_LEAST_SPREAD[name] + untried) * generator.standard_normal()
-    return parameters.twin(values)
+    return parameters.latest_twin(values)

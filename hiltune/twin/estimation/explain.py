@@ -19,6 +19,7 @@ from hiltune.twin.model import Twin
 
 _UNLIKE_DELAYS = 3  # two dead times that differ by this factor are not the same rig's
 _RADIANT_RANGE = 30.0  # °C; over less, radiation cannot be told from a loss that is straight
+_OVER_THE_PROBES = 2.0  # times a probe's own noise, that may count as noise
 _FINEST = 0.015  # °C; a twin does no better, however quiet the probe
 _WELL_EXPLAINED, _ROUGHLY_EXPLAINED = 0.9, 3.0  # as a `misfit`
 _FINE, _ROUGH = 0.006, 0.03  # errors, as shares of the range of the readings
@@ -26,8 +27,8 @@ _FINE, _ROUGH = 0.006, 0.03  # errors, as shares of the range of the readings
 # The first is stricter, since it is used during the pulses, when there are few readings.
 _PLAINLY_BETTER, BETTER = 0.7, 0.85
 _PAST_ROUNDING = 1.3  # an error under this multiple of the rounding shows no disturbance
-_MOST_CAUSES = 3  # parts and disturbances that may be added
-_SET_ASIDE_COST = 0.9
+_MOST_CAUSES = 4  # parts and disturbances that may be added
+_SET_ASIDE_COST = 0.8  # for each event
 # First guesses at a heater's curve: bent, with a threshold, and a dimmer. A fit that starts from
 # one kind does not find the others. None is exactly straight, or the fit would stick at that bound.
 _CURVES = tuple(
@@ -54,11 +55,16 @@ def _plain_fits(
         # The delay of a channel that was not yet used may have wandered off.
         quick = min(prior.apparent(reference).channels, key=lambda channel: channel.dead_time)
         guesses.insert(0, Twin(quick, quick, prior.ambient))
-    judge = Problem(Structure(colds[0]), guesses[-1], reference, record)
-    tries = [
-        fit(Problem(Structure(colds[0]), guess, reference, record), values_of(guess, reference))
-        for guess in guesses
-    ]
+
+    def tried(guess: Twin) -> Fit:
+        problem = Problem(Structure(colds[0]), guess, reference, record)
+        return fit(problem, values_of(guess, reference))
+
+    tries = [*map(tried, guesses)]
+    judge = tries[-1].problem
+    if not prior and misfit(record, tries[-1]) > _ROUGHLY_EXPLAINED:
+        tries.append(tried(first_guess(record, cooling=cooling, by_rate=True)))
+        judge = min(judge, tries[-1].problem, key=lambda problem: problem.delay)
     # A fit's error depends on its guess's dead time, so one problem judges them all.
     rough = min(tries, key=lambda found: float(np.abs(judge.errors(found.values)).mean()))
     fits = [
@@ -166,11 +172,18 @@ def explained(
             for marked in set_aside(record, yardstick):
                 rivals.append((marked, refit(yardstick, yardstick.structure, marked, reference)))
         # Leaving readings out always helps a little, so it must help more than a curve does.
-        errors = [each.error / (1 if kept is record else _SET_ASIDE_COST) for kept, each in rivals]
+        errors = [
+            each.error / _SET_ASIDE_COST ** (_events(kept) - _events(record))
+            for kept, each in rivals
+        ]
         if min(errors, default=math.inf) > share * found.error:
             break
         record, found = rivals[errors.index(min(errors))]
     return record, found
+
+
+def _events(record: Sequence[Segment]) -> int:
+    return sum(len(segment.disturbed) for segment in record)
 
 
 def _with_lags(found: Fit, record: Sequence[Segment], reference: float) -> Fit:
@@ -200,7 +213,9 @@ def _is_wide(record: Sequence[Segment]) -> bool:
 
 def misfit(record: Sequence[Segment], found: Fit) -> float:
     """The fit's error over the part of it that is noise, or the readings' rounding."""
-    noise = noise_level(found.problem.errors(found.values))
+    # A twin with far too long a delay thins the record so much that its errors pass for noise.
+    most = _OVER_THE_PROBES * max(noise_level(segment.reading) for segment in record)
+    noise = min(noise_level(found.problem.errors(found.values)), max(most, _rounding(record)))
     return found.error / max(noise, _rounding(record) / 2, _FINEST)
 
 

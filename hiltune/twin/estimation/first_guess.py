@@ -10,13 +10,15 @@ from hiltune.analysis.model import Array, Channel
 from hiltune.twin.estimation.record import Segment
 from hiltune.twin.model import Twin
 
-_MOST_ROWS = 400
+_MOST_ROWS, _RATE_SHARE = 400, 30
 
 
-def first_guess(record: Sequence[Segment], *, cooling: bool) -> Twin:
+def first_guess(record: Sequence[Segment], *, cooling: bool, by_rate: bool = False) -> Twin:
     """Tries dead times in turn. For each, the integrated heat balance is linear in the rest.
 
-    A channel that was never used, or did nothing, borrows the other's numbers.
+    A channel that was never used, or did nothing, borrows the other's numbers. `by_rate` judges
+    by short changes of the reading, which are noisier, but which a change of load cannot rule. It
+    tries only short delays, since under a regular swing a whole cycle more would fit as well.
     """
     segment = max(record, key=lambda s: np.ptp(s.reading))
     length = segment.time[-1] - segment.time[0]
@@ -30,6 +32,10 @@ def first_guess(record: Sequence[Segment], *, cooling: bool) -> Twin:
         -cumulative_trapezoid(reading - level, time, initial=0),
     ]
 
+    def changes(values: Array) -> Array:
+        rows = max(len(values) // _RATE_SHARE, 1)
+        return values[rows:] - values[:-rows] if by_rate else values
+
     def dose(doses: Array, first: float, delay: float) -> Array:
         before = first * np.minimum(time - delay - segment.time[0], 0)
         return np.asarray(np.interp(time - delay, segment.time, doses) + before)
@@ -39,11 +45,11 @@ def first_guess(record: Sequence[Segment], *, cooling: bool) -> Twin:
         cool = dose(segment.cool_dose, segment.first_cool, cold_delay)
         on_its_way = np.minimum(time - hot_delay - segment.time[0], 0)  # from before the record
         columns = np.column_stack([*common, heat, -cool, on_its_way])
-        solution, residual = project(columns, reading)
+        solution, residual = project(changes(columns), changes(reading))
         misfit = float(residual @ residual)
         return misfit * (100 if min(solution[3:5]) < -1e-12 else 1), solution[:5]
 
-    delays = np.geomspace(shortest, length / 2.5, 40)
+    delays = np.geomspace(shortest, length / (10 if by_rate else 2.5), 40)
     hot_delay = cold_delay = min(delays, key=lambda delay: solve(delay, delay)[0])
     for _ in range(2):
         near = delays[(delays > hot_delay / 5) & (delays < hot_delay * 5)]

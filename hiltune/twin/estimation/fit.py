@@ -14,7 +14,7 @@ from hiltune.twin.estimation.record import Segment
 from hiltune.twin.kernels import plant_of
 from hiltune.twin.model import Twin
 
-_MOST_BINS = 2500
+_FEWEST_BINS, _MOST_BINS = 50, 2500  # a handful would fit a twin with far too long a delay
 
 
 class Problem:
@@ -26,14 +26,15 @@ class Problem:
         self.delay, self.valve_cycle = max(rough.delays), rough.valve_cycle
         length = sum(segment.time[-1] - segment.time[0] for segment in record)
         shortest = max(min(rough.delays), self.delay / 4)
-        self.record = [segment.binned(max(shortest / 5, length / _MOST_BINS)) for segment in record]
+        width = min(max(shortest / 5, length / _MOST_BINS), length / _FEWEST_BINS)
+        self.record = [segment.binned(width) for segment in record]
         self.time = np.concatenate([segment.read_at for segment in self.record])
         self.parameters = Parameters(structure, rough, reference, self.record)
         # A valve whose ripple has not been seen may still be pulsed.
         cycle = rough.valve_cycle or shortest / 8
         # A filter that forgot sooner than the reading changes would explain anything.
         memory = max(self.delay, min(segment.blind_time for segment in record))
-        self._innovations = Innovations(self.record, rough.apparent(reference), memory, cycle)
+        self.innovations = Innovations(self.record, rough.apparent(reference), memory, cycle)
         self._dt = max(shortest / (9 if record[0].control else 6), length / (6 * _MOST_BINS))
 
     def predict(self, values: Values, record: Sequence[Segment]) -> list[Array]:
@@ -51,7 +52,7 @@ class Problem:
 
     def errors(self, values: Values) -> Array:
         pairs = zip(self.record, self.predict(values, self.record), strict=True)
-        return self._innovations(np.concatenate([segment.reading - p for segment, p in pairs]))
+        return self.innovations(np.concatenate([segment.reading - p for segment, p in pairs]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class Fit:
 
     @property
     def twin(self) -> Twin:
-        return self.problem.parameters.twin(self.values)
+        return self.problem.parameters.latest_twin(self.values)
 
     @property
     def structure(self) -> Structure:

@@ -15,7 +15,7 @@ import numpy as np
 from hiltune.analysis.law import Form
 from hiltune.analysis.model import Array, Channel
 from hiltune.twin.characteristic import ABSENT, STRAIGHT, Characteristic
-from hiltune.twin.estimation.record import Segment
+from hiltune.twin.estimation.record import Load, Segment
 from hiltune.twin.kernels import Onset
 from hiltune.twin.model import Coil, Twin
 
@@ -77,7 +77,8 @@ def _per_power(curve: Characteristic, usual: float) -> float:
 
 
 def _of_onset(structure: Structure, k: int, segment: Segment) -> dict[str, Parameter]:
-    table = {f"offset{k}": Parameter(-10, 10, 0, 0.5)}
+    unseen = float(np.ptp(segment.reading)) * segment.opens_unread
+    table = {f"offset{k}": Parameter(-10 - 3 * unseen, 10 + 3 * unseen, 0, 0.5 + unseen)}
     if segment.control:
         table[f"surplus{k}"] = Parameter(-200, 200, 0, 15)
         table[f"wound{k}"] = Parameter(-300, 300, 0, 25)
@@ -91,9 +92,10 @@ def _of_onset(structure: Structure, k: int, segment: Segment) -> dict[str, Param
         table[f"cold{k}"] = Parameter(-300, 300, 0, 10 if k or segment.first_cool else 4)
     if structure.second_mass:
         table[f"mass{k}"] = Parameter(-100, 100, 0, 3)
-    return table | {
-        f"load{k}.{j}": Parameter(-99, 99, 0, 10) for j in range(len(segment.disturbed))
-    }
+    for j in range(len(segment.disturbed)):
+        table[f"load{k}.{j}"] = Parameter(-99, 99, 0, 10)
+        table[f"lasting{k}.{j}"] = Parameter(-99, 99, 0, 2)  # °C in a delay
+    return table
 
 
 class Parameters:
@@ -145,7 +147,7 @@ class Parameters:
             table |= _of_onset(structure, k, segment)
         self.names = tuple(table)
         self.low, self.high, self.expected, self.spread = np.array(list(table.values())).T
-        self._drift_unit = 1 / (100 * delay)
+        self._delay = delay
 
     def vector(self, values: Values) -> Array:
         """From another fit's values, whatever its structure; the rest are as expected."""
@@ -168,7 +170,7 @@ class Parameters:
         return np.append((vector - self.expected) / self.spread, (room, unlike))
 
     def drift(self, values: Values) -> float:
-        return values["drift"] * self._drift_unit
+        return values["drift"] / (100 * self._delay)
 
     def onset(self, values: Values, k: int) -> Onset:
         return Onset(
@@ -181,8 +183,17 @@ class Parameters:
             values.get(f"wound{k}", 0.0),
         )
 
-    def loads(self, values: Values, k: int) -> list[float]:
-        return [values[f"load{k}.{j}"] for j in range(len(self._record[k].disturbed))]
+    def loads(self, values: Values, k: int) -> list[Load]:
+        return [
+            Load(values[f"load{k}.{j}"], values[f"lasting{k}.{j}"] / self._delay)
+            for j in range(len(self._record[k].disturbed))
+        ]
+
+    def latest_twin(self, values: Values) -> Twin:
+        """As the record ends. A load that has lasted is as if the room had changed."""
+        twin = self.twin(values)
+        lasting = sum(load.lasting for load in self.loads(values, len(self._record) - 1))
+        return replace(twin, ambient=twin.ambient + lasting * twin.hot.time_constant)
 
     def twin(self, values: Values) -> Twin:
         tau, hot_delay = math.exp(values["hot_time"]), math.exp(values["hot_delay"])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,13 @@ class LoggedTest:
     settings: Settings | None = None
 
 
+class Load(NamedTuple):
+    """What a disturbance did. A cold sample is all `lump`, and a draught that sets in lasts."""
+
+    lump: float  # °C, added while it acted
+    lasting: float  # °C a second, from then on
+
+
 @dataclass(frozen=True, eq=False)
 class Segment:
     """Unbroken logging. The doses are the outputs' integrals, in %·s, up to each of `time`."""
@@ -61,7 +69,8 @@ class Segment:
     reading: Array
     setpoint_dose: Array
     control: Control | None
-    disturbed: tuple[tuple[float, float], ...] = ()  # from when to when an unknown load acted
+    opens_unread: bool = False  # earlier outputs were still arriving, so no reading counts at first
+    disturbed: tuple[tuple[float, float], ...] = ()  # from when to when something outside acted
 
     @property
     def is_usable(self) -> bool:
@@ -115,19 +124,21 @@ class Segment:
         onset: Onset,
         drift: float,
         now: float,
-        loads: Sequence[float] = (),
+        loads: Sequence[Load] = (),
     ) -> Array:
         """A twin's readings under these outputs, or under these set points if those are a guess.
 
-        `loads` are the °C that each disturbance added.
+        `loads` are those of the disturbances.
         """
         if self.control:
             law, setpoints = twin.law(self.control.settings, self.control.span), self.setpoint_dose
             return replay_loop(plant, law, onset, drift, now, self.time, setpoints, self.read_at)
         heat = self._power_dose(self.heat_dose, twin.heater)
         for (began, ended), load in zip(self.disturbed, loads, strict=False):
-            shares = (self.time + twin.hot.dead_time - began) / (ended - began)
-            heat = heat + load / twin.hot.slope * (shares.clip(0, 1) - shares[0].clip(0, 1))
+            since = self.time + twin.hot.dead_time - began
+            added = load.lump * (since / (ended - began)).clip(0, 1)
+            added += load.lasting * (since - (ended - began)).clip(0)
+            heat = heat + (added - added[0]) / twin.hot.slope
         outputs = (self.time, heat, self._power_dose(self.cool_dose, twin.cooler))
         return replay(plant, onset, drift, now, self.first_cool, *outputs, self.read_at)
 
@@ -176,6 +187,7 @@ def segments(
                     trace.temperature[good],
                     _dose(time, trace.setpoint[rows], jumps),
                     controls[k] if controls else None,
+                    opens_unread=bool(good[0] - rows[0] >= _FEWEST_ROWS),
                 )
             )
     return found
