@@ -19,7 +19,7 @@ from unittest.mock import patch
 
 from benchmarks.race.entrants import GUIDED, enter
 from benchmarks.race.rigs import RaceRig, awkward_rig
-from benchmarks.race.truth import Truth
+from benchmarks.race.truth import Truth, warm_up_seconds
 from hiltune.campaign.guided import GuidedMethod
 from hiltune.settings import Settings
 from plant_sim.faults import Fault
@@ -96,7 +96,7 @@ def run_rig(entrant: str, faulty: bool, seed: int) -> Result:
         "ms": verdict["ms"],
         "ms_range": verdict["ms_range"],
         "marked": verdict["unconfirmed"],
-        "dead_times": entry["rig_seconds"] / rig.dead_time,
+        "dead_times": (entry["rig_seconds"] - warm_up_seconds(rig)) / rig.dead_time,
         "spent": {kind: seconds / rig.dead_time for kind, seconds in entry["spent"].items()},
         "measured": [zone for zone, margins in entry["margins"].items() if margins["measured"]],
         "out_of_range": max(entry["range"][0] - lowest, highest - entry["range"][1]),

@@ -193,6 +193,22 @@ class Truth:
         return min(ends.union(starts), key=partial(self._cost, noises=_SCORE_NOISES))
 
 
+def warm_up_seconds(rig: RaceRig) -> float:
+    """What full output needs to bring the rig, as it is met, to the test's start."""
+    plant = Rig(rig.config.model_copy(update={"faults": ()}))
+    plant.advance(rig.warm_up)
+    test, began = rig.test, plant.time
+    if test.start - 1 <= plant.temperature <= test.target + 1 or rig.warm_up:
+        return 0.0
+    way = 1 if plant.temperature < test.start else -1
+    plant.set_mode("manual")
+    plant.set_output(100 * way)
+    goal = test.start if way > 0 else test.target
+    while way * (goal - plant.temperature) > 0 and plant.time - began < 4 * test.max_duration:
+        plant.advance(rig.dead_time / 10)
+    return plant.time - began
+
+
 def _walk(cost: Callable[[Settings], float], best: Settings) -> Settings:
     """Random steps that shrink, each kept if it helps."""
     random = np.random.default_rng(0)

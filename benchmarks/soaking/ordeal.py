@@ -15,7 +15,7 @@ from benchmarks.situations import in_situations
 from benchmarks.soaking.cases import LIMITS, NAMES, Case, draw
 from benchmarks.soaking.gremlin import Gremlin, state_of
 from benchmarks.soaking.processes import Command, preload
-from hiltune.experiment.pulses.probing import StillMoving
+from hiltune.experiment.relay.probing import StillMoving
 from plant_sim.rig import Rig
 from plant_sim.server import Simulator
 

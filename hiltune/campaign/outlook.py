@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hiltune.campaign.previous import tunings
 from hiltune.device.controller import Reading
 from hiltune.durations import spoken_range
-from hiltune.experiment.pulses.found import COOLEST_ROOM, WARMEST_ROOM, is_swinging
+from hiltune.experiment.relay.found import is_swinging
 from hiltune.history.store import Store
 from hiltune.rig.extent import range_about
 from hiltune.rig.file import Rig
@@ -45,8 +45,8 @@ def stated_range(rig: Rig, found: Reading) -> tuple[float, float]:
         low, high = min(low, min(coldest, batch) - reach), max(high, max(warmest, batch) + reach)
     if math.isfinite(here):  # the rig may still be moving away as it is taken over
         low, high = min(low, math.floor(here - step / 2)), max(high, math.ceil(here + step / 2))
-    if is_swinging(found, rig):  # it is waited out with the outputs off
-        low, high = min(low, COOLEST_ROOM), max(high, WARMEST_ROOM)
+    if is_swinging(found, rig):  # one reading does not show how far its own loop throws it
+        return limits.min_temperature, limits.max_temperature
     return max(round(low, 2), limits.min_temperature), min(round(high, 2), limits.max_temperature)
 
 

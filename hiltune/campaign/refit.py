@@ -9,6 +9,7 @@ import numpy as np
 
 from hiltune.analysis.model import Array, Trace
 from hiltune.device.controller import Traits
+from hiltune.experiment.relay.swing import without_its_opening
 from hiltune.history.records import (
     Campaign,
     Outcome,
@@ -26,7 +27,7 @@ from hiltune.twin.estimation.ripple import heat_bias
 from hiltune.twin.model import Estimate, Twin
 
 _BY_HAND = ("pulses", "rest", "hot step", "cold step", "cold pulse", "check", "recheck", "pause")
-_IDENTIFYING = (*_BY_HAND, "moves", "log")
+_IDENTIFYING = (*_BY_HAND, "swing", "moves", "log")
 # A fit thins its record to a fixed length, so a longer one would blur the dead times.
 _LONGEST_DELAYS = 500
 _LAW_RUNS, _LEAD_ROWS = 3, 4
@@ -225,6 +226,8 @@ def _affordable(runs: Sequence[Run], seconds: float) -> list[Run]:
 
 def _trace(store: Store, run: Run) -> Trace:
     trace = store.trace(run.id)
+    if run.kind == "swing" and len(trace):
+        return without_its_opening(trace)
     by_hand = run.kind in _BY_HAND or run.outer  # a cascade's set point is not the jacket's
     return replace(trace, setpoint=np.full(len(trace), np.nan)) if by_hand else trace
 

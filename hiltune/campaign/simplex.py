@@ -10,7 +10,7 @@ from hiltune.analysis.rules import ziegler_nichols
 from hiltune.analysis.signals import FEWEST_SAMPLES
 from hiltune.campaign import timings
 from hiltune.experiment.open_loop import identify
-from hiltune.experiment.pulses.run import run_pulses
+from hiltune.experiment.relay.run import relay_test
 from hiltune.experiment.settling import STILL
 from hiltune.experiment.step_test import Trials
 from hiltune.history.records import Forecast, Trial
@@ -28,7 +28,7 @@ _UNEXPLAINED = 0.04  # of the step; a heater that is half as strong again leaves
 
 def _by_steps(session: Session) -> Model:
     if timings.needs_pulses(session.rig):
-        timings.adopt(session, run_pulses(session, None, thorough=False))
+        timings.adopt(session, relay_test(session, None, thorough=False))
     # One step at room temperature says too little of a coil to tell where the bath must be.
     session.sampler.guard.observes_cooling = False
     return identify(session, session.space)
@@ -38,7 +38,7 @@ def _by_moves(session: Session) -> Model:
     from hiltune.campaign.refit import refit
 
     if not (found := session.stored().estimate):
-        rough = run_pulses(session, None)
+        rough = relay_test(session, None)
         timings.adopt(session, rough)
         found = refit(session, rough)
     session.sampler.expect(found.best, session.rig.step_test.target)

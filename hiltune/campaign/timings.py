@@ -3,7 +3,7 @@
 import math
 
 from hiltune.campaign.previous import tunings
-from hiltune.experiment.pulses.run import first_step
+from hiltune.experiment.relay.run import first_step
 from hiltune.history.records import Json
 from hiltune.history.store import Store
 from hiltune.ranks import Rank

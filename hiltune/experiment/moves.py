@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from hiltune.analysis.model import Channel, Model, Trace
-from hiltune.experiment.pulses.log import Brief, Pace
+from hiltune.experiment.relay.log import Brief, Pace
 from hiltune.experiment.settling import retry_time
 from hiltune.guard.answer import Push, unclear
 from hiltune.guard.forecast import forecast

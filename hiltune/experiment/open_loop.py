@@ -148,14 +148,14 @@ class _Identification:
         return self._rig.test.start > self._ambient
 
     def _cold_from_pulses(self, output: float) -> None:
-        from hiltune.experiment.pulses.run import run_pulses
+        from hiltune.experiment.relay.run import relay_test
 
         actuators = Actuators(self._session)
         actuators.check(Model(self._found["hot"].channel))
         # Cooling that was to be stepped is not simply given up.
         self._session.rig = self._session.rig.with_found({"cold_step": -output})
         try:
-            twin = run_pulses(self._session, None)
+            twin = relay_test(self._session, None)
         except Trip as error:
             if not (actuators.cycle and (error.fault, error.sign) == (Fault.NO_RESPONSE, -1)):
                 raise

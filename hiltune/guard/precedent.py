@@ -106,13 +106,18 @@ class Precedent:
         # A twin, the most heat that it had seen, and whether it was from the first pulses.
         self._strongest: tuple[Twin, float, bool] | None = None
         self._most_heat, self._before = 0.0, _Row(math.nan, math.nan, math.nan, math.nan)
-        self._dash, self._settled = _Dash(), False
+        self._dash, self._settled, self._takes_answers = _Dash(), False, True
         self.forget_answers()
 
     def forget_answers(self) -> None:
         """They may have been the work of outputs from before the campaign."""
         self._first: _Answer | None = None  # to any push
         self._to_heat: _Answer | None = None
+
+    def pass_over_answers(self) -> None:
+        """A rig that is taken over in mid-swing is moving already, whatever it is given."""
+        self.forget_answers()
+        self._takes_answers = False
 
     def see(self, window: Window) -> None:
         # The latest sample's outputs may yet be changed.
@@ -121,6 +126,8 @@ class Precedent:
         self._most_heat = max(self._most_heat, row.heat)
         if not self._settled:  # later on, a probe that was put back would count too
             self._dash.see(row)
+        if not self._takes_answers:
+            return
         change = row.heat - row.cool - before.heat + before.cool
         if not self._first and abs(change) > at.IDLE:
             # A brief record, as a cold sample or a lifted lid would look like the rig's answer.

@@ -17,6 +17,7 @@ from hiltune.twin.characteristic import ROOM_KELVIN, STRAIGHT, Characteristic, r
 AS_DOCUMENTED = (0.92, 1.09)
 MASKING = 10.0  # % of one channel, whose end can pass for the other's work
 _UNSEEN_CURVE = 1.3  # times steeper than it seemed, that a heater with a threshold may be
+_LEAST_COOLING = 0.6  # of its strength at full output, that the cooling is taken to have at any
 LEAST_DEAD_TIME = 1 / 50  # of the time constant
 _UNEXPLAINED = 2.0  # times the noise, that a twin leaves of a rig which it does not describe
 
@@ -222,6 +223,9 @@ class Twin:
             # threshold, and a fit that blames the wrong channel makes it far too weak.
             slope = max(_UNSEEN_CURVE * hot.slope, cold.slope)
             hot = replace(hot, gain=slope * hot.time_constant)
+        if cautious and cold and (steepness := self.steepness(temperature)[1]) < _LEAST_COOLING:
+            # A small push that a pulsed valve has missed looks just like the foot of a steep curve.
+            cold = replace(cold, gain=cold.gain * _LEAST_COOLING / steepness)
         return (
             response(hot, self.heater_lag, 0),
             response(cold, self.cooler_lag, self.valve_cycle / 2) if cold else 0 * s,

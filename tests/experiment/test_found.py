@@ -3,7 +3,7 @@
 import pytest
 
 from hiltune.device.controller import Reading
-from hiltune.experiment.pulses.found import is_swinging, may_feign_an_answer
+from hiltune.experiment.relay.found import is_swinging, may_feign_an_answer
 from hiltune.settings import Settings
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hiltune.analysis.model import Sample, StepTest, Trace
-from hiltune.experiment.pulses.log import Brief, Log
-from hiltune.experiment.pulses.plan import identify
+from hiltune.experiment.relay.log import Brief, Log
+from hiltune.experiment.relay.plan import identify
 from plant_sim.config import SimConfig
 from plant_sim.rig import Rig
 

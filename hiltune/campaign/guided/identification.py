@@ -7,8 +7,8 @@ from hiltune.campaign.guided.from_log import kept_log
 from hiltune.campaign.guided.retune import Retune
 from hiltune.campaign.guided.visits import require_arrival, visit_the_others
 from hiltune.campaign.refit import keeps_surprising, refit
-from hiltune.experiment.law_probe import probe_law
-from hiltune.experiment.pulses.run import run_pulses
+from hiltune.experiment.relay.law import probe_law
+from hiltune.experiment.relay.run import relay_test
 from hiltune.session.session import Session
 from hiltune.session.space import has_cooling
 from hiltune.twin.model import Estimate, Twin
@@ -38,7 +38,7 @@ def _identify(session: Session, retune: Retune, nearby: Twin | None, *, thorough
     """`nearby` is the twin from another temperature of this campaign, with the law known."""
     cooling = has_cooling(session.rig, session.sampler.controller)
     prior, log = nearby or retune.twin(cooling=cooling), kept_log(session)
-    rough = run_pulses(session, prior, None if nearby else log, thorough=thorough)
+    rough = relay_test(session, prior, None if nearby else log, thorough=thorough)
     timings.adopt(session, rough)
     session.sampler.expect(rough, session.rig.step_test.target)
     if not nearby:

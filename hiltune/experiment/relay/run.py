@@ -1,19 +1,27 @@
-"""Carries out the short identification on the rig."""
+"""Carries out the relay test on the rig."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from hiltune.analysis.model import Channel, Sample, StepTest
 from hiltune.errors import Fault, HiltuneError, Surprise, Trip
 from hiltune.experiment.moves import attempt_moves
 from hiltune.experiment.pause import carry_on
-from hiltune.experiment.pulses.found import is_in_mid_move, is_swinging, may_feign_an_answer
-from hiltune.experiment.pulses.log import Brief, Log, Order, Samples
-from hiltune.experiment.pulses.plan import identify
-from hiltune.experiment.pulses.probing import StillMoving
-from hiltune.experiment.pulses.quieting import wait_for_a_steady_trend, wait_for_calm
+from hiltune.experiment.relay.found import (
+    is_in_mid_move,
+    is_swinging,
+    may_be_watched,
+    may_feign_an_answer,
+)
+from hiltune.experiment.relay.log import Brief, Log, Order, Samples
+from hiltune.experiment.relay.plan import identify
+from hiltune.experiment.relay.probing import StillMoving
+from hiltune.experiment.relay.quieting import wait_for_a_steady_trend, wait_for_calm
+from hiltune.experiment.relay.swing import watch_the_loop
 from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
 from hiltune.history.records import Outcome
@@ -37,7 +45,7 @@ _RESTING = 2  # delays for which the output is off after a surprise, before the 
 _DEAD_TIMES_TO_GO = 70  # in a guided campaign, after its first model
 
 
-def run_pulses(
+def relay_test(
     session: Session, prior: Twin | None, logged: LoggedTest | None = None, *, thorough: bool = True
 ) -> Twin:
     """Stores the pulses as one run, and returns a rough twin. The rig is left in manual.
@@ -62,21 +70,29 @@ def run_pulses(
         in_mid_move=is_in_mid_move(sampler.reading, rig.step_test),
         in_auto=sampler.reading.mode == "auto",
     )
-    surprise, began, waits, surprises = None, sampler.now, 0, 0
+    surprise, began, waits, surprises, watches = None, sampler.now, 0, 0, 0
     earlier = session.stored().since_arriving(session.store.runs(session.id))
     if any(run.kind == "pulses" for run in earlier):
         _let_old_pulses_pass(session, brief)
-    elif is_swinging(sampler.reading, rig) and not sampler.closed_loop:
-        brief = _quieten(session, brief, began, swinging=True)
+    elif may_be_watched(sampler.reading, rig) and not sampler.closed_loop:
+        brief, watches = (
+            _watch(session, brief, began, swinging=is_swinging(sampler.reading, rig)),
+            1,
+        )
     left = _MOST_REPEATS
     while left:
-        log = Log(sampler.latest, brief.first_period)
+        log = Log(sampler.latest, brief.first_period, brief.swing)
         try:
             if sampler.closed_loop:
                 rough = attempt_moves(session, brief, prior)
             else:
                 rough = _attempt(session, brief, prior, log)
         except (StillMoving, Surprise) as error:
+            was_at_rest, brief = brief.holding is not None, replace(brief, swing=None, holding=None)
+            if isinstance(error, StillMoving) and was_at_rest and watches == 1:
+                sampler.close_void()
+                brief, watches = _watch(session, brief, began, swinging=True), 2
+                continue
             # A swing that was taken for an answer shows itself later, by going both ways.
             if isinstance(error, StillMoving) or (brief.in_mid_move and log.has_left(1.0)):
                 waits += 1
@@ -108,7 +124,7 @@ def run_pulses(
             if surprise:
                 carry_on(session, surprise, began)
             return rough
-        left -= 1
+        left, brief = left - 1, replace(brief, swing=None, holding=None)
         _let_old_pulses_pass(session, brief)
     if surprise:
         raise surprise.as_trip()
@@ -127,6 +143,19 @@ def _starting_again(sampler: Sampler) -> Iterator[None]:
     sampler.guard.start_afresh()
 
 
+def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> Brief:
+    """A rig that may be `swinging` may only be at the turn of a slow swing, so is given longer."""
+    sampler = session.sampler
+    least = swinging * max(brief.patience / 8 * (sampler.now == began), sampler.now - began)
+    swing, holding = watch_the_loop(sampler, brief, least=least)
+    if swing:
+        sampler.guard.precedent.pass_over_answers()
+    elif holding is None:
+        return _quieten(session, brief, began, swinging=swinging)
+    sampler.guard.start_afresh()
+    return replace(brief, swing=swing, holding=holding, in_mid_move=False, in_auto=not swing)
+
+
 def _quieten(session: Session, brief: Brief, began: float, *, swinging: bool = False) -> Brief:
     """The rig's own motion may pass for an answer, so it is waited out."""
     with _starting_again(session.sampler):
@@ -141,7 +170,9 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
     rig, sampler = session.rig, session.sampler
     now = sampler.latest
     holding = round(now.heat - now.cool, 1) * (not is_in_mid_move(sampler.reading, brief.test))
-    moves = identify(brief, log, holding, prior)
+    if brief.swing:
+        holding = round(float(np.mean(brief.swing.heat - brief.swing.cool)), 1)
+    moves = identify(brief, log, holding if brief.holding is None else brief.holding, prior)
 
     def answer(samples: Samples) -> Order | Twin:
         try:
@@ -170,7 +201,7 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
             if log.fitted and log.fitted is not vetted:
                 # A twin that is refused is no sign that the rig has answered.
                 vetted, known, log.twin = log.fitted, log.twin, None
-                sampler.guard.vet(vetted, (log.trace().heat.max(), log.trace().cool.max()))
+                sampler.guard.vet(vetted, (log.record().heat.max(), log.record().cool.max()))
                 log.twin = known
             try:
                 _obey(sampler, step)

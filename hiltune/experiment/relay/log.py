@@ -1,4 +1,4 @@
-"""What the rig file says of a rig, and the log that gives all pulses and keeps their samples."""
+"""What the rig file says of a rig, and the log that gives all orders and keeps their samples."""
 
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -39,6 +39,8 @@ class Brief:
     in_auto: bool = False  # a swinging loop may be found just as it passes its set point
     trend: float = 0.0  # °C a second, by a longer look than the pulses begin with
     bursts: bool = False  # whether the heater is known to need them
+    holding: float | None = None  # the mean output of a loop that was found at rest
+    swing: Trace | None = None  # the loop's own, up to the moment at which it was taken over
 
     @property
     def middle(self) -> float:
@@ -125,8 +127,9 @@ class Pace:
 class Log:
     """Gives orders and keeps their samples."""
 
-    def __init__(self, first: Sample, period: float | None) -> None:
+    def __init__(self, first: Sample, period: float | None, swing: Trace | None = None) -> None:
         self.began, self.pace = first.time, Pace(first.time, period)
+        self._before = [swing.rows(swing.time < first.time)] if swing else []
         self.twin: Twin | None = None
         self.fitted: Twin | None = None  # the latest fit, however unsure
         self.unknown = 0
@@ -138,6 +141,7 @@ class Log:
         self._output, self._changed_at = 0.0, first.time
         self._quickest = period or _FASTEST
         self._asked_to_cool = 0  # samples
+        self._count = math.inf  # the least change of the reading
         self._samples, self._first = [first], first.temperature
 
     @property
@@ -175,10 +179,18 @@ class Log:
         following = (np.append(output[1:], output[-1]) for output in (heat, cool))
         return Trace(time, temperature, np.full(len(time), np.nan), *following)
 
+    def record(self) -> Trace:
+        """With any swing that led up to it."""
+        return Trace.join([*self._before, self.trace()])
+
     def noise_floor(self) -> float:
         """The least change in temperature that can be believed."""
-        readings = np.array([sample.temperature for sample in self._samples[-60:]])
-        return max(6 * noise_level(readings), 2.5 * resolution(readings))
+        earlier = [reading for swing in self._before for reading in swing.temperature[-60:]]
+        readings = np.array([*earlier, *(each.temperature for each in self._samples[-60:])][-60:])
+        readings = readings[np.isfinite(readings)]
+        # A reading that has moved quickly for a while shows only large changes.
+        self._count = min(self._count, resolution(readings) or math.inf)
+        return max(6 * noise_level(readings), 2.5 * min(self._count, resolution(readings)))
 
     def forget(self, before: float) -> None:
         self._samples = [sample for sample in self._samples if sample.time >= before]
@@ -211,7 +223,8 @@ class Log:
     def trend(self, count: int) -> tuple[float, float]:
         """The level now and the rate of the last readings. A rate lost in noise counts as 0."""
         time, readings = np.array([sample[:2] for sample in self._samples[-count:]]).T
-        half = len(time) // 2
+        if not (half := len(time) // 2):
+            return float(readings[-1]), 0.0
         rise = float(np.median(readings[half:]) - np.median(readings[:half]))
         if abs(rise) <= self.noise_floor() / 3:
             return float(np.median(readings[half:])), 0.0

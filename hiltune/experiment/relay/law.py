@@ -23,6 +23,7 @@ _APART = 1.5  # times that one band is the other, so that it shows which is in f
 _LINEAR, _SATURATING = 30.0, 130.0  # % of output that a step asks for, at most
 _SHOWN, _VISIT = 8.0, 25.0  # % of a channel that shows its band, and at which a visit to it begins
 _SAMPLES_A_DELAY = 20
+_SHARE_OF_DELAY, _BRISK = 0.5, 15.0  # the latter in seconds
 _SHORTEST_DELAY = 3.0  # seconds; a controller needs some scans to show anything
 
 
@@ -48,6 +49,15 @@ def probe_law(session: Session, twin: Twin, space: Space) -> None:
         sampler.manual(0 if guard.near_limit * held > 0 else held)
 
 
+def _pace(twin: Twin) -> float:
+    """The seconds that the steps are timed by. A law is as plain in a short time as in a long."""
+    return max(
+        _SHARE_OF_DELAY * twin.apparent_dead_time,
+        min(twin.apparent_dead_time, _BRISK),
+        _SHORTEST_DELAY,
+    )
+
+
 def _probe(session: Session, twin: Twin, settings: Settings, held: float) -> Spell:
     rig, sampler, guard = session.rig, session.sampler, session.sampler.guard
     here = round(guard.window.level[-1], 1)
@@ -63,7 +73,7 @@ def _probe(session: Session, twin: Twin, settings: Settings, held: float) -> Spe
         if law.gain(way) * step + way * held > 100:
             moves += [(way * step, 0.7), (0.0, 0.4)]
             break
-    delay = max(twin.apparent_dead_time, _SHORTEST_DELAY)
+    delay = _pace(twin)
     period = max(delay / _SAMPLES_A_DELAY, 0.1)
     with sampler.record("law", settings=settings):
         if sampler.closed_loop:
@@ -117,6 +127,6 @@ def _telling(rig: Rig, twin: Twin, temperature: float, held: float) -> Settings:
     hot, cold = bands[0], bands[-1]
     if 1 / _APART < cold / hot < _APART:
         hot, cold = (_APART * cold, cold) if saturating < 0 else (hot, _APART * hot)
-    settings = Settings(hot, cold, _TI * delay, _TD * delay, _OVERLAP)
+    settings = Settings(hot, cold, _TI * _pace(twin), _TD * _pace(twin), _OVERLAP)
     # A derivative of the error would kick past a cap.
     return replace(settings, td=0.0, overlap=0.0) if rig.limits.max_output < 100 else settings

@@ -2,7 +2,7 @@
 
 import math
 
-from hiltune.experiment.pulses.log import Brief
+from hiltune.experiment.relay.log import Brief
 from hiltune.session.sampler import Sampler
 
 _SHARE, _SAMPLES = 1 / 3, 12  # each look lasts this share of the time so far, in so many samples

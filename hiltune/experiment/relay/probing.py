@@ -1,10 +1,10 @@
 """The first moves on a rig about which nothing is known."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
-from hiltune.experiment.pulses.log import Brief, Log, Moves, Order, Pace, Samples, straying
+from hiltune.experiment.relay.log import Brief, Log, Moves, Order, Pace, Samples, straying
 from hiltune.guard.answer import Push
 
 _LISTENING_SAMPLES = 20
@@ -12,10 +12,15 @@ _TIMID_SECONDS = 20.0  # a rig that answers within these may be strong, so gets 
 _WAITS_FOR_REST = 3
 _REST, _LONGER = 1.2, 2.5  # times a probe's length: its rest, and the next probe on a moving rig
 _LEVELLED = 8  # times as long as its first answer took
+_LOOKS, _FIRST_LOOK = 3, 1 / 2  # fits in a rest, and the share of it before the first
+_ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
 _FAR, _FAINT = 3, 0.3  # steps
 # A heater with a threshold or a steep curve ignores a small output. The same heat, given in brief
 # bursts, reaches it, and is as harmless as the step to any rig that is slower than their cycle.
 _BURST, _BURSTS_AFTER = 50.0, 1 / 4  # %, and a share of the patience
+
+
+Shown = Callable[[], Generator[Order, Samples, float | None]]
 
 
 class StillMoving(Exception):
@@ -94,7 +99,8 @@ class Probe:
             yield from log.bursts(base, output, high, patience - steady, over)
         return stirring
 
-    def run(self) -> Generator[Order, Samples, Answer]:
+    def run(self, shown: Shown) -> Generator[Order, Samples, Answer]:
+        """`shown` fits the record, and returns the delay if a channel plainly explains it."""
         log, brief, push, way, least = self._log, self._brief, self.push, self._way, self._least
         stirring = yield from self._step()
         levelled, reached, ended = not self._is_over(), log.temperature, log.now
@@ -104,7 +110,12 @@ class Probe:
         went = (push.gained > least / 2) - (push.gained < -least / 2)
         since = self._bursts_from or push.began
         rest = min(_REST * (ended - since), 1.5 * (max(self._stirred, since) - since) or math.inf)
-        yield from log.hold(self._base, max(rest, 8 * log.period), straying(log, brief))
+        rest = max(rest, 8 * log.period)
+        is_plain = went > 0 and not (levelled or self._bursts_from) and push.moved > least / 2
+        if is_plain and (yield from self._rest_by_the_fit(shown, ended, rest)):
+            self._learn(went, since, ended - since, reached)
+            return Answer(1)
+        yield from log.hold(self._base, ended + rest - log.now, straying(log, brief))
         if self._bursts_from and went > 0:
             # A rig that is merely slow would have answered without the bursts, and goes on rising.
             yield from self._comes_to_rest(way, (since - push.began) / 3)
@@ -120,6 +131,21 @@ class Probe:
         # A drifting room also warms a probe, but does not let it fall back when the heat goes off.
         small = log.rise(push.began) < _FAINT * brief.test.step
         return Answer(went, went > 0 and small and log.temperature < reached - least / 3)
+
+    def _rest_by_the_fit(
+        self, shown: Shown, ended: float, longest: float
+    ) -> Generator[Order, Samples, bool]:
+        """A move that begins and ends one delay after the step does is not the rig's own."""
+        log, until = self._log, ended + longest * _FIRST_LOOK
+        for _ in range(_LOOKS):
+            yield from log.hold(self._base, until - log.now, straying(log, self._brief))
+            delay = yield from shown()
+            if delay and log.now > ended + _ENDED * delay:
+                return True
+            until = ended + (_WAITED * delay if delay else longest)
+            if not log.now < until <= ended + longest:
+                break
+        return False
 
     def _learn(self, went: int, since: float, took: float, reached: float) -> None:
         log, push, bursts = self._log, self.push, since > self.push.began

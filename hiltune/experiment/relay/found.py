@@ -5,6 +5,7 @@ They may still be on their way through the dead time, and would pass for the ans
 
 from hiltune.analysis.model import StepTest
 from hiltune.device.controller import Reading
+from hiltune.rig.extent import range_about
 from hiltune.rig.file import Rig
 
 COOLEST_ROOM, WARMEST_ROOM = 12.0, 32.0  # °C
@@ -27,6 +28,14 @@ def is_swinging(reading: Reading, rig: Rig) -> bool:
     if abs(error) > band and abs(error) < _WIDEST_SWING * rig.test.step:
         return reading.mode == "auto" and hard
     return reading.mode == "auto" and hard and not _is_just_switched_on(reading, rig)
+
+
+def may_be_watched(reading: Reading, rig: Rig) -> bool:
+    """Whether the loop can be left in charge for a while, as it is taking the rig nowhere new."""
+    low, high = range_about(rig, *rig.test.extent)
+    near = abs(reading.setpoint - reading.temperature) < _WIDEST_SWING * rig.test.step
+    running = is_swinging(reading, rig) or not _is_just_switched_on(reading, rig)
+    return reading.mode == "auto" and running and (near or low <= reading.setpoint <= high)
 
 
 def may_feign_an_answer(reading: Reading, rig: Rig) -> bool:

@@ -1,12 +1,12 @@
-"""What the pulses have shown so far: the fit, how sure it is, and which channels the rig has."""
+"""What the moves have shown so far: the fit, how sure it is, and which channels the rig has."""
 
 import math
 from collections.abc import Generator
 from dataclasses import replace
 
 from hiltune.analysis.model import Trace
-from hiltune.experiment.pulses.found import WARMEST_ROOM
-from hiltune.experiment.pulses.log import Brief, Log, Order, Samples
+from hiltune.experiment.relay.found import WARMEST_ROOM
+from hiltune.experiment.relay.log import Brief, Log, Order, Samples
 from hiltune.twin.estimation.channels import explains, with_cooling_if_needed, without_heater
 from hiltune.twin.estimation.explain import is_credible, plain_fits
 from hiltune.twin.estimation.fit import Fit
@@ -30,11 +30,11 @@ class Evidence:
         self.fit: Fit | None = None
         self.heater_was_known = False
         self._start = prior  # where a fit sets out from, if there is none yet
-        self._explained = False
+        self.is_explained = False
 
     @property
     def _traces(self) -> list[Trace]:
-        return [*self.brief.earlier, self._log.trace()]
+        return [*self.brief.earlier, self._log.record()]
 
     def refit(self) -> Generator[Order, Samples, Twin]:
         """Raises the log's doubt, if there is one that the new fit does not explain."""
@@ -45,7 +45,7 @@ class Evidence:
         prior = (self.fit.twin if self.fit else self._start) or self.brief.guess(cooling=cooling)
         fits = plain_fits(segments(self._traces), self.brief.middle, cooling=cooling, prior=prior)
         self.fit = fit = fits[1][0]
-        twin, self._explained = fit.twin, explains(fit)
+        twin, self.is_explained = fit.twin, explains(fit)
         log.fitted = twin
         if log.doubt:
             # A young twin is often wrong. But no twin explains a rig that broke along the way.
@@ -97,7 +97,7 @@ class Evidence:
         else:
             doubted = self.cooling_is_feeble or not self.knows(-1)
         # What the fit leaves unexplained could hide all but the cooling's full power.
-        full = way < 0 and self.cooling_is_feeble and not self._explained
+        full = way < 0 and self.cooling_is_feeble and not self.is_explained
         least = 0.0 if way > 0 else self.unmasked_cooling
         return min(100 if full else _FAIR_TRIAL if doubted else least, self.brief.max_output)
 

@@ -1,1 +1,0 @@
-"""A short identification by pulses."""

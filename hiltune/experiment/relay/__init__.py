@@ -1,0 +1,1 @@
+"""The one experiment that identifies a rig: a relay test that begins with the warm-up."""

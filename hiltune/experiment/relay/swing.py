@@ -1,0 +1,62 @@
+"""Watches a loop that is found swinging. Its own swing is a relay test, and needs no first move."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hiltune.analysis.model import Trace
+from hiltune.experiment.relay.log import Brief
+from hiltune.session.sampler import Sampler
+
+_TURNS = 3  # which span a whole cycle
+_LISTENING, _SHORTEST_WAIT = 6.0, 0.2  # seconds
+_SAMPLES = 60  # in the time so far
+_LEAST_MOVE = 0.15  # °C, beyond the noise
+_STILL_DOSE = 1 / 4  # of the allowance of unanswered heat, that a still reading may be given
+_LATE = 3.0  # times the longest half of a cycle so far
+UNREAD_SHARE = 1 / 4  # of the watch, in which outputs from before it were still arriving
+
+
+class Watched(NamedTuple):
+    """With neither of the two, the rig was doing something else, and must be waited out."""
+
+    swing: Trace | None = None
+    holding: float | None = None  # the output, if the rig is at rest
+
+
+def without_its_opening(swing: Trace) -> Trace:
+    opening = swing.time < swing.time[0] + UNREAD_SHARE * np.ptp(swing.time)
+    temperature = np.where(opening, np.nan, swing.temperature)
+    return Trace(swing.time, temperature, swing.setpoint, swing.heat, swing.cool, swing.process)
+
+
+def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float) -> Watched:
+    """Leaves the controller in charge, for `least` seconds unless it gives much heat unanswered."""
+    guard, window, began = sampler.guard, sampler.guard.window, sampler.now
+    sampler.auto(sampler.found.setpoint)
+    turns, way = list[float](), 0
+    furthest = stood_at = window.level[-1]
+    moved_at, dose = began, 0.0
+    with guard.asking(), sampler.record("swing"):
+        while len(turns) < _TURNS and sampler.now - began < 2 * brief.patience:
+            before = sampler.latest
+            wait = max((before.time - began) / _SAMPLES, _SHORTEST_WAIT)
+            sampler.tick(min(wait, brief.first_period or math.inf))
+            now, level, clear = sampler.now, window.level[-1], _LEAST_MOVE + window.noise_floor
+            dose += before.heat * (now - before.time)
+            if abs(level - stood_at) > clear:
+                stood_at, moved_at, dose = level, now, 0.0
+            if way * (level - furthest) > 0:
+                furthest = level
+            elif abs(level - furthest) > clear:
+                turns += [now] * bool(way)
+                way, furthest = 1 if level > furthest else -1, level
+            still = now - moved_at > max((now - began) / 2, least, _LISTENING)
+            if still and abs(level - sampler.latest.setpoint) < 2 * brief.test.band + clear:
+                lately = sampler.trace(moved_at)
+                return Watched(holding=round(float(np.mean(lately.heat - lately.cool)), 1))
+            stalled = len(turns) > 1 and now - turns[-1] > _LATE * (turns[-1] - began) and still
+            if guard.near_limit or stalled or dose > _STILL_DOSE * brief.hot_step * brief.patience:
+                break
+        return Watched(without_its_opening(sampler.trace()) if len(turns) == _TURNS else None)

@@ -1,0 +1,259 @@
+"""Makes one move of the relay test, and notes how far the next may go.
+
+A move is a push toward the far end of the test, and then the output that holds the rig. It lasts
+until the reading has shown the push, so the next is always sized from what this one did.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Generator
+
+from hiltune.experiment.relay.evidence import Evidence
+from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
+from hiltune.experiment.relay.sizing import Ahead, Size, Sizer, look_ahead
+from hiltune.guard.answer import Push, unclear
+from hiltune.twin.model import LEAST_DEAD_TIME, Twin
+
+ENOUGH_MOVES = 4  # of one channel
+STRONGEST_PROBE = 4  # in steps of the output
+# The relative error of a channel's slope and delay at which it is left alone, after so many moves.
+# Beyond that, the search's margin for doubt hides whatever more data could change in the settings.
+_THOROUGH, _ENOUGH_FOR_A_RUN = (0.0, 0.05, 0.1, 0.2), (0.0, 0.15, 0.3, 0.35)
+_GROWTH, _TRIAL_GROWTH = 3.0, 5.0  # of a push over the largest that was answered
+_SECOND_LEVEL, _BELOW_THE_BURSTS = 1.6, 0.7  # of the heat that was first answered
+_SHARE_OF_ROOM = 0.85  # up to the edge of the range, that a move may use at the very worst
+_RELAY_CYCLE, _BRIEFEST = 30.0, 0.2  # seconds
+_VALVE_CYCLE, _QUICKEST_VALVE = 1 / 3, 1.2  # of the dead time, and in seconds
+_UNTRIED_SHARE = 1 / 4  # of the room to a limit, for a channel that may be of any strength
+_BARELY_MORE = 1.3  # times the holding output, which is not meant to move the rig
+_TREND_SAMPLES = 10
+_CLEAR = 8  # times the noise floor
+# In dead times: a push, and one on the way to the test; when a push has begun to show, and how
+# much of it is waited for; and how long after it an answer is still waited for.
+_PUSH, _LONGEST, _SHOWS, _SEEN, _OVERDUE = 2.0, 8.0, 1.3, 0.7, 2.5
+
+
+class Relay:
+    def __init__(self, log: Log, evidence: Evidence, resting: float) -> None:
+        self._log, self._evidence = log, evidence
+        self.resting = resting  # the output that holds the rig
+        self.largest = {1: 0.0, -1: 0.0}  # that each channel has answered
+        self.made: Counter[int] = Counter()
+        self.heater_works = False
+        self.faint = False  # whether the heater's first answer was
+        at_rest = not (resting or log.trend(_TREND_SAMPLES)[1])
+        self._room = log.temperature if at_rest else math.nan
+        self._series: Push | None = None  # since the pushes last changed their way
+        self._unanswered = 0  # pushes of heat in a row
+        self._seen_lower = False
+
+    def has_learnt(self, way: int) -> bool:
+        if self.needs_a_fair_trial(way) or self._needs_a_second_level(way):
+            return False
+        if self.made[way] >= ENOUGH_MOVES:
+            return True
+        needed = _THOROUGH if self._evidence.brief.thorough else _ENOUGH_FOR_A_RUN
+        return self._evidence.spread(way) < needed[self.made[way]]
+
+    def needs_a_fair_trial(self, way: int) -> bool:
+        return 0 < self.largest[way] < self._evidence.fair_trial(way, self.resting)
+
+    def _needs_a_second_level(self, way: int) -> bool:
+        """A heater that has been seen at one output only may have any curve."""
+        if way < 0 or not self.heater_works:
+            return False
+        return not self._seen_lower if self._log.burst else self.made[1] < 2
+
+    def begin_small(self) -> None:
+        self.largest = {way: min(self.largest[way], self._step(way)) for way in self.largest}
+
+    def follow(self, push: Push) -> None:
+        """One push can seem to answer an earlier one. Several the same way must gain ground."""
+        log, step = self._log, self._evidence.brief.test.step
+        if not (self._series and self._series.sign == push.sign):
+            self._series = push
+        series = self._series
+        series.see(log.now, log.temperature)
+        allowed = step if series is push else step / 2
+        if series.moved < 0 and series.is_backward(log.noise_floor() + allowed):
+            raise series.surprise(log.noise_floor())
+
+    def look_ahead(self, twin: Twin) -> Ahead:
+        return look_ahead(twin, self._log.record(), self._delay(twin))
+
+    def _delay(self, twin: Twin) -> float:
+        """A channel that is not known yet must not set the pace."""
+        evidence = self._evidence
+        known = [d for d, w in zip(twin.delays, (1, -1), strict=False) if evidence.knows(w)]
+        delay = max(*(known or twin.delays), LEAST_DEAD_TIME * twin.hot.time_constant)
+        return min(delay, evidence.brief.test.max_duration / _LONGEST)
+
+    def move(self, twin: Twin, way: int, ahead: Ahead) -> Generator[Order, Samples, bool]:
+        """Returns whether the most that the rig can do got it nowhere."""
+        log, evidence, brief = self._log, self._evidence, self._evidence.brief
+        began, was, delay, step = log.now, ahead.temperature, self._delay(twin), brief.test.step
+        log.pace.follow(delay)
+        feeling = way in evidence.ways and not evidence.knows(way)
+        room = _SHARE_OF_ROOM * max(
+            way * (brief.fence(way) - was), min(step, brief.room(way, was)) / 4
+        )
+        if not self.largest[way]:
+            room = min(room, _UNTRIED_SHARE * brief.room(way, was))
+        # Turning the other channel off moves the rig too, so only a large move shows this one.
+        least = step if feeling or self.needs_a_fair_trial(way) else step / 3
+        distance = min(max(way * (brief.goal(way) - was), least), room)
+        size = self._size(twin, way, ahead, distance, room)
+        seconds, is_flat_out = self._seconds(size, way, was, distance, delay)
+        seconds = max(min(seconds, room / size.fastest), _BRIEFEST)
+
+        # The last move may still be carrying the rig the other way.
+        push = Push(way, began, way * min(way * was, way * log.temperature))
+        holds = way * size.output <= max(way * twin.least_output(was), 0) * _BARELY_MORE
+        # A rig falls back toward the room by itself, but does not run away from it.
+        must_gain = not holds or way * (was - self._room) < step
+        self._series = self._series if must_gain else None
+        end = was + way * min(max(size.rate, 0) * seconds, distance)
+        yield from self._push(push, size.output, seconds, must_gain, was + way * distance, delay)
+        lasted = log.now - began
+        self._choose_the_rest(twin, end if lasted > seconds / 2 else was, ahead.load)
+        # A relay may let a short push pass between two of its cycles.
+        due = size.rate * min(lasted, delay) / 2 * (lasted > _RELAY_CYCLE and not feeling)
+        shows = (_SHOWS + feeling / 2) * delay + min(lasted, _SEEN * delay)
+        yield from self._rest(push, began + shows, log.now + _OVERDUE * delay, must_gain, due)
+
+        # The rig cannot yet have answered a move that was cut short within its delay.
+        if log.now - began >= delay and way * size.output > 0:
+            self._note(push, size.output, due, holds=holds and not feeling, must_gain=must_gain)
+        gained = way * (self.look_ahead(twin).temperature - was)
+        return is_flat_out and gained < min(distance / 4, step / 2)
+
+    def _size(self, twin: Twin, way: int, ahead: Ahead, distance: float, room: float) -> Size:
+        log, evidence, brief, largest = (
+            self._log,
+            self._evidence,
+            self._evidence.brief,
+            self.largest[way],
+        )
+        middle = ahead.temperature + way * min(distance, brief.test.step) / 2
+        holding, step = way * self.resting, self._step(way)
+        sizer = Sizer(twin, evidence, way, middle, ahead.load, largest and max(largest, holding))
+        seconds = _PUSH * self._delay(twin)
+        if way not in evidence.ways or way not in twin.ways:
+            return sizer.furthest((min(holding, 0), 0), distance, room, seconds)
+        growth = _TRIAL_GROWTH if way < 0 or self.needs_a_fair_trial(way) else _GROWTH
+        if way > 0 and self.faint and largest < STRONGEST_PROBE * step:
+            growth = 2  # it may be a heater that only begins to work at a higher output
+        most = step + max(holding, 0)
+        if way < 0 and "cold_step" in brief.left_out and evidence.knows(1):
+            # A pulsed valve could miss a brief first push, and the next would be far too large.
+            valve = max(_VALVE_CYCLE * self._delay(twin), _QUICKEST_VALVE)
+            most = max(most, min(_TRIAL_GROWTH * step, sizer.lasting(valve, room)))
+        # A fit that has lost its grip on the heater says that something has happened to the rig.
+        if way < 0 or evidence.knows(way) or not evidence.heater_was_known or not self.heater_works:
+            most = max(most, growth * largest)
+        least = holding if self.has_learnt(way) else max(holding, step)
+        if not self.has_learnt(way) and sizer.unaided * seconds > distance / 2:
+            least = max(least, sizer.output_for(sizer.unaided), 2 * largest)
+        if self.needs_a_fair_trial(way):
+            least = max(least, evidence.fair_trial(way, self.resting))
+        if self._needs_a_second_level(way) and log.burst and largest >= log.burst:
+            least = most = _BELOW_THE_BURSTS * log.burst
+            self._seen_lower = True
+        elif self._needs_a_second_level(way) and holding < step:
+            least = max(least, _SECOND_LEVEL * largest)
+        most = min(most, brief.max_output)
+        return sizer.furthest((min(least, most), most), distance, room, seconds)
+
+    def _seconds(
+        self, size: Size, way: int, was: float, distance: float, delay: float
+    ) -> tuple[float, bool]:
+        """How long to push, room aside, and whether that is the most that can be asked."""
+        log, brief, rate = self._log, self._evidence.brief, max(size.rate, 1e-12)
+        at_its_end = abs(size.output - brief.allowed(way * 100) * (way in self._evidence.ways)) < 5
+        wanted = distance
+        if not (at_its_end and way * (brief.goal(-way) - was) > 0):  # not on the way to the test
+            wanted = min(distance, max(_CLEAR * log.noise_floor(), _PUSH * delay * rate))
+        longest = delay * (_LONGEST if at_its_end else _PUSH * (1 + self._unanswered))
+        seconds = min(wanted / rate, longest)
+        if way > 0 and self._unanswered and self.heater_works:
+            seconds = max(seconds, _RELAY_CYCLE + log.period)
+        return seconds, at_its_end and seconds >= longest
+
+    def _note(self, push: Push, output: float, due: float, *, holds: bool, must_gain: bool) -> None:
+        log, way = self._log, push.sign
+        self.made[way] += 1
+        # The cooling has shown that the probe is in the bath, so the heater may have a threshold.
+        unheard = (
+            not self.heater_works
+            and self._evidence.knows(-1)
+            and output < _TRIAL_GROWTH * self._step(1)
+        )
+        lower = output < log.burst
+        rise = log.rise(push.began)
+        if must_gain and push.is_reversed(log.noise_floor()):  # perhaps only a lifted lid
+            self.largest[way] = min(self.largest[way], abs(output) / _GROWTH)
+        elif way < 0 or self._heat_answered(rise, due, excused=holds or lower or unheard):
+            self.largest[way] = max(self.largest[way], abs(output))
+
+    def _choose_the_rest(self, twin: Twin, temperature: float, load: float) -> None:
+        brief, power = self._evidence.brief, twin.least_power(temperature)
+        power -= load / (
+            twin.hot.slope if power > 0 else twin.cooling_slope(temperature) or math.inf
+        )
+        resting = brief.allowed(twin.output_for(power))
+        side = 1 if resting > 0 else -1
+        most = max(brief.step(side), side * self.resting)
+        if self._evidence.knows(side):
+            most = max(most, _BARELY_MORE * self.largest[side])
+        self.resting = round(side * min(abs(resting), most), 1) * (side in self._evidence.ways)
+
+    def _push(
+        self, push: Push, output: float, seconds: float, must_gain: bool, goal: float, delay: float
+    ) -> Moves:
+        """It ends early if the reading's own pace would carry it well past the `goal`."""
+        log, way, brief = self._log, push.sign, self._evidence.brief
+        strayed = straying(log, brief, way)
+
+        def is_over() -> bool:
+            self._see(push, must_gain)
+            level, rate = log.trend(_TREND_SAMPLES // 2)
+            coming = level + rate * delay * (push.elapsed > delay)
+            return way * (coming - goal) > brief.test.step / 5 or strayed()
+
+        return log.hold(output, seconds, is_over)
+
+    def _rest(self, push: Push, shown: float, overdue: float, must_gain: bool, due: float) -> Moves:
+        """Until the push has `shown`, and the reading has followed it or is `overdue`."""
+        log = self._log
+        strayed = straying(log, self._evidence.brief, -push.sign)
+        least = max(log.noise_floor(), due / 4)
+
+        def is_over() -> bool:
+            self._see(push, must_gain)
+            # One that strays the other way is still under the last move, until this one shows.
+            return log.now >= shown and (log.rise(push.began, push.sign) > least or strayed())
+
+        return log.hold(self.resting, overdue - log.now, is_over)
+
+    def _see(self, push: Push, must_gain: bool) -> None:
+        push.see(self._log.now, self._log.temperature)
+        if must_gain:
+            self.follow(push)
+
+    def _heat_answered(self, rise: float, due: float, *, excused: bool) -> bool:
+        """Silence may mean that the probe is out of the bath, so it never leads to more heat."""
+        noise_floor = self._log.noise_floor()
+        if rise > max(noise_floor, due / 4):
+            self._unanswered, self.heater_works = 0, True
+            return True
+        if excused:
+            return True
+        self._unanswered += 1
+        if due > max(1.0, 4 * noise_floor) or self._unanswered > (1 if self.heater_works else 3):
+            self._log.doubt = self._log.doubt or unclear(1, has_worked=self.heater_works)
+        self.largest[1], self.resting = 0.0, min(self.resting, 0.0)
+        return False
+
+    def _step(self, way: int) -> float:
+        """The least output that is known to do something."""
+        return max(self._evidence.brief.step(way), self._log.burst * (way > 0))
