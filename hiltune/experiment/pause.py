@@ -51,7 +51,7 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
         for boldness in _BOLDNESS:
             if shares or runaway.is_coming():
                 pulses.hold(harmless, _PAUSE_DELAYS)
-            shares.append(share := pulses.felt((way,), boldness)[way])
+            shares.append(share := pulses.felt((way,), boldness, steep=unfelt > 0)[way])
             unfelt += share.most < _ANSWERED[way]
             # One silence is not enough, as the lid may have come off during that very pulse.
             if _ANSWERED[way] <= share.least < _BELIEVABLE or unfelt == 2:

@@ -20,7 +20,7 @@ from hiltune.twin.characteristic import STRAIGHT
 from hiltune.twin.model import Twin
 
 _NUDGES, _NUDGE_DELAYS = 6, 3
-_UP_THE_CURVE = 25.0  # % of a heater's power
+_UP_THE_CURVE = (25.0, 50.0)  # % of a heater's power: of a known curve, and of one that is not
 _MOVE = 1.0  # °C that a pulse aims for, beyond the noise
 _PULSE_DELAYS, _LEAD_DELAYS, _TAIL_DELAYS, _SETTLING_DELAYS = 1.5, 3.0, 1.5, 12.0
 # A compressor answers a step of 10 % with all of its power, so it seems this much stronger.
@@ -155,6 +155,7 @@ class Pulses:
             -1: float(np.mean(twin.cooler.power(np.array(cool)))),
         }
         self.each_sample: Callable[[], None] = lambda: None
+        self._steep = False
         self._lasted: dict[int, float] = {}  # each channel's pulse, in seconds
         # Steering through the set point may never bring a channel in, which is no fault of its.
         self.reached = set[int]()
@@ -188,12 +189,17 @@ class Pulses:
             return None
         return max(float(leg.time[fall.argmax()]) - began - cold.dead_time, length)
 
-    def felt(self, ways: tuple[int, ...], boldness: float) -> dict[int, Share]:
-        """The share of the move due from each channel's pulse that the rig made."""
+    def felt(
+        self, ways: tuple[int, ...], boldness: float, *, steep: bool = False
+    ) -> dict[int, Share]:
+        """The share of the move due from each channel's pulse that the rig made.
+
+        `steep` gives the heat briefly at a high output, in case the twin has missed a curve.
+        """
         from hiltune.twin.estimation.rescale import strengths
 
         sampler, window, limits = self._sampler, self._window, self._rig.limits
-        began, here = sampler.now, window.level[-1]
+        began, here, self._steep = sampler.now, window.level[-1], steep
         room = limits.max_temperature - here if ways[0] > 0 else here - limits.min_temperature
         move = min(boldness * (_MOVE + 2 * window.noise_floor), self._rig.test.step, abs(room) / 3)
         due = {
@@ -224,9 +230,10 @@ class Pulses:
         # Manual mode turns the other channel off, which must not pass for this one's work.
         rival = self._held[-way] * other.slope if other else 0.0
         extra = max(max(move / shortest, rival) / slope, boldness**2)
-        if way > 0 and self._twin.heater != STRAIGHT and not self._sampler.guard.heater_cycle:
+        curved = self._steep or self._twin.heater != STRAIGHT
+        if way > 0 and curved and not self._sampler.guard.heater_cycle:
             # The foot of a heater's curve is what a twin knows least, so the same heat goes faster.
-            briefer = min(max(_UP_THE_CURVE / extra, 1), shortest / self._period)
+            briefer = min(max(_UP_THE_CURVE[self._steep] / extra, 1), shortest / self._period)
             extra, shortest = extra * briefer, shortest / briefer
         output = min(self._held[way] + extra, self._most[way])
         rate = max(output - self._held[way], 1e-9) * slope

@@ -145,6 +145,7 @@ class Regulator:
             SETTLED, widened=max(1.0, settling.elapsed / self._rig.test.max_duration)
         ):
             self._advance(settling, goal)
+            settling.hasten()
         self.outputs = settling.holding()
 
     def _advance(self, settling: Settling, goal: float) -> None:

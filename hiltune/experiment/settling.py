@@ -19,6 +19,8 @@ from hiltune.twin.model import Twin
 SETTLED, STEADY, STILL = 0.7, 0.4, 0.12
 _LEAST_HOLDING = 0.25  # of the output that the model says holds the set point
 _COASTING_LAGS = 1.5
+# In dead times: from one hastening to the next, the look at a creep, and the least that it has left.
+_HASTEN_AFTER, _CREEP_DELAYS, _CREEP_LEFT, _MOST_HASTENINGS = 4.0, 2.0, 4.0, 3
 _QUIET_DEAD_TIMES, _QUIET_BY_TWIN, _QUIET_IF_AGREED = 4, 2, 1.2
 
 
@@ -81,6 +83,7 @@ class Settling:
         self._period = rig.test.sample_period
         self._gap = longest_gap(rig)
         self._widest_gap = 0.0
+        self._twin, self._hastened = twin, [self.started]
 
     @property
     def elapsed(self) -> float:
@@ -129,6 +132,32 @@ class Settling:
         if (output := max(sample.heat, sample.cool)) > cap:
             size = self._rig.test.step * output / cap
             raise Misbehaving(f"it asked for {output:.0f} %, above limits.max_output", size)
+
+    def hasten(self) -> None:
+        """Cuts short a slow creep to the set point, by giving the integral what it is creeping to.
+
+        It is for the waits between legs. A bumpless return to auto keeps the manual output, so
+        that is set to what holds the rig, and what the error adds to it.
+        """
+        sampler, delay, twin = self._sampler, self._model.dead_time, self._twin
+        is_due = sampler.now - self._hastened[-1] > _HASTEN_AFTER * delay
+        can = not (sampler.closed_loop or sampler.guard.reactor) and sampler.reading.settings.ti
+        if not (twin and is_due and can and len(self._hastened) <= _MOST_HASTENINGS):
+            return
+        lately = sampler.trace(sampler.now - _CREEP_DELAYS * delay)
+        if len(lately) < FEWEST_SAMPLES or max(lately.heat.max(), lately.cool.max()) >= 100:
+            return
+        creep = trend(lately.time, self._setpoint - lately.temperature)
+        is_slow = (abs(creep.slope) + creep.slope_error) * _CREEP_LEFT * delay < abs(creep.level)
+        if is_slow and STEADY * self.band < abs(creep.level) < self._rig.test.step / 2:
+            from hiltune.twin.kernels import outputs
+
+            law = twin.law(sampler.reading.settings, self._rig.span)
+            demand = float(law.demand(lately.heat, lately.cool).mean())
+            heat, cool = outputs(law, demand + creep.level)
+            sampler.manual(round(heat - cool * bool(twin.cold), 1))
+            sampler.auto(self._setpoint)
+            self._hastened.append(sampler.now)
 
     def is_within(self, share: float, *, widened: float = 1.0) -> bool:
         """Whether the error has stayed in the band for long enough, and is too slow to leave it."""

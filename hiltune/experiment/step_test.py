@@ -23,7 +23,7 @@ from hiltune.twin.model import Twin
 
 SWINGING = 5.0  # an Ms at which a step would throw the rig out of its range
 MOST_REPEATS = 5
-_GLIMPSE_DELAYS, _LEAD_SAMPLES = 2, 3
+_GLIMPSE_DELAYS, _LEAD_SAMPLES = (1.5, 0.2), 3  # the second under settings that would swing
 _SAME_OUTPUT = 0.3  # %
 GAP = "The link was lost for too long in mid-run, so the run was repeated."
 
@@ -67,7 +67,8 @@ class Trials:
         number = next_number(self._session, "baseline")
         here = round(sampler.guard.window.level[-1], 2)
         step = min(max(test.start - here, -test.step), test.step)
-        step *= (forecast.ms or math.inf) <= SWINGING
+        swings = (forecast.ms or math.inf) > SWINGING
+        step *= not swings
         # Beforehand, since the law is fitted to the run, which must hold no samples in manual.
         sampler.use(settings)
         sampler.auto(here)
@@ -77,7 +78,7 @@ class Trials:
             try:
                 self._check_kick(step)
                 settling = regulator.follow(sampler.auto(round(here + step, 2)))
-                end = _GLIMPSE_DELAYS * regulator.model.dead_time
+                end = _GLIMPSE_DELAYS[swings] * regulator.model.dead_time
                 while settling.elapsed < end:
                     settling.advance(until=end, furthest=(-2 * test.step, 2 * test.step))
             except Misbehaving:
@@ -157,6 +158,7 @@ class Trials:
                 off = abs(sampler.trace(sampler.now - limit / 2).temperature - temperature).max()
                 raise Misbehaving("it never became steady", float(off))
             settling.advance(furthest=(-test.step, test.step))
+            settling.hasten()
         self.regulator.outputs = settling.holding()
 
     def _switched_at_rest(self, temperature: float, settings: Settings) -> bool:

@@ -34,12 +34,20 @@ def _identify_each(session: Session, retune: Retune) -> Twin:
     return rough
 
 
+def _known_already(session: Session) -> Twin | None:
+    """A pause just after the relay test takes nothing from it."""
+    runs = session.stored().since_arriving(session.store.runs(session.id))
+    ended = any(run.kind in ("pulses", "moves") and run.status == "done" for run in runs)
+    return session.sampler.guard.twin if ended and runs[-1].kind == "pause" else None
+
+
 def _identify(session: Session, retune: Retune, nearby: Twin | None, *, thorough: bool) -> Twin:
     """`nearby` is the twin from another temperature of this campaign, with the law known."""
     cooling = has_cooling(session.rig, session.sampler.controller)
     prior, log = nearby or retune.twin(cooling=cooling), kept_log(session)
-    rough = relay_test(session, prior, None if nearby else log, thorough=thorough)
-    timings.adopt(session, rough)
+    if not (rough := _known_already(session)):
+        rough = relay_test(session, prior, None if nearby else log, thorough=thorough)
+        timings.adopt(session, rough)
     session.sampler.expect(rough, session.rig.step_test.target)
     if not nearby:
         probe_law(session, rough, session.space)

@@ -67,7 +67,8 @@ class Evidence:
         side, twin = "hot" if way > 0 else "cold", self.fit.twin
         delay = twin.delays[self.ways.index(way)]
         matters = min(1.0, delay / (LEAST_DEAD_TIME * twin.hot.time_constant))
-        return max(self.fit.spread(f"{side}_slope"), matters * self.fit.spread(f"{side}_delay"))
+        slope = self.fit.spread(f"{side}_slope", self._log.temperature - self.brief.middle)
+        return max(slope, matters * self.fit.spread(f"{side}_delay"))
 
     def knows(self, way: int) -> bool:
         return self.spread(way) < ROUGHLY_KNOWN

@@ -79,14 +79,14 @@ def _probe(session: Session, twin: Twin, settings: Settings, held: float) -> Spe
         if sampler.closed_loop:
             sampler.auto(here)
         sampler.use(settings)
-        _step(sampler, [(round(here + move, 2), n * delay) for move, n in moves], period)
+        _step(sampler, [(move, n * delay) for move, n in moves], period)
         return Spell(settings, sampler.trace())
 
 
 def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
     """Hands the loop an output of a channel that the steps did not reach, and steps from there."""
     rig, sampler = session.rig, session.sampler
-    here, output = sampler.reading.setpoint, min(_VISIT, sampler.max_output / 3)
+    here, output = sampler.guard.window.level[-1], min(_VISIT, sampler.max_output / 3)
     own, other = (twin.hot.slope, twin.cooling_slope(here))[::way]
     rate = own * output + other * max(-way * held, 0)
     seconds = max(min(twin.apparent_dead_time, rig.test.step / 2 / rate), _SHORTEST_DELAY)
@@ -100,13 +100,13 @@ def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
         sampler.tick(period)
     with sampler.record("law", settings=sampler.reading.settings):
         moves = (0.0, way * step, -way * step / 2, 0.0)
-        _step(sampler, [(round(here + move, 2), seconds / 4) for move in moves], period)
+        _step(sampler, [(move, seconds / 4) for move in moves], period)
 
 
 def _step(sampler: Sampler, moves: Sequence[tuple[float, float]], period: float) -> None:
-    """Holds each set point for so many seconds."""
-    for setpoint, seconds in moves:
-        sampler.auto(setpoint)
+    """Holds the set point so many °C from the reading, which is still moving, for so many seconds."""
+    for move, seconds in moves:
+        sampler.auto(round(sampler.guard.window.level[-1] + move, 2))
         end, waits = sampler.now + seconds, after_step(period)
         while sampler.now < end and not sampler.guard.near_limit:
             sampler.tick(next(waits, period))

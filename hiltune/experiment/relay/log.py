@@ -17,6 +17,7 @@ _LONGEST_WAIT = 5400.0  # nine dead times of the slowest rig
 _FASTEST, _GROWTH = 0.4, 1 / 16  # the first sample period, and its share of the time so far
 _WATCHFUL = 1 / 3  # of the time since the output changed, that may pass until the next sample
 _SHORTEST_WAIT = 0.1
+_QUIET = 0.25  # °C, as a noise floor
 _BURST_SECONDS = 3.0
 _GOLDEN = 0.6180339887
 
@@ -114,9 +115,10 @@ class Pace:
     def period(self, now: float) -> float:
         return self._period or max(_FASTEST, _GROWTH * (now - self._began))
 
-    def follow(self, apparent_dead_time: float) -> None:
-        """The rig's time scale is known."""
-        self._period = max(min(self._given, apparent_dead_time / 10), apparent_dead_time / 30)
+    def follow(self, apparent_dead_time: float, noise_floor: float = 0.0) -> None:
+        """The rig's time scale is known. More samples make up for noise, and take no rig time."""
+        samples = 10 * max(noise_floor / _QUIET, 1) ** 2
+        self._period = max(min(self._given, apparent_dead_time / samples), apparent_dead_time / 30)
 
     def wait(self, now: float) -> float:
         """Uneven, so that a pulsed valve's ripple cannot hide between the samples."""

@@ -79,7 +79,8 @@ class _Identification:
         missing = [w for w in (toward, -toward) if w in self._evidence.ways]
         missing = [w for w in missing if not self._relay.has_learnt(w)]
         near = abs(coming - brief.middle) < _NEAR[brief.thorough] * brief.test.step
-        if not missing and (must_end or (near and moves_near >= _FEWEST_NEAR[brief.thorough])):
+        enough = _FEWEST_NEAR[brief.thorough] - (-1 not in self._evidence.ways)
+        if not missing and (must_end or (near and moves_near >= enough)):
             return 0
         width = brief.fence(1) - brief.fence(-1)
         rooms = {way: way * (brief.fence(way) - coming) / width for way in missing}

@@ -14,6 +14,7 @@ _REST, _LONGER = 1.2, 2.5  # times a probe's length: its rest, and the next prob
 _LEVELLED = 8  # times as long as its first answer took
 _LOOKS, _FIRST_LOOK = 3, 1 / 2  # fits in a rest, and the share of it before the first
 _ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
+_STIRRED = 0.7  # of the least answer
 _FAR, _FAINT = 3, 0.3  # steps
 # A heater with a threshold or a steep curve ignores a small output. The same heat, given in brief
 # bursts, reaches it, and is as harmless as the step to any rig that is slower than their cycle.
@@ -63,6 +64,7 @@ class Probe:
         self._enough = self._least * (1.5 if far else 1)  # since a bolder move is on the way
         self._strayed = straying(log, brief)
         self._stirred = math.inf  # when the rig began to answer
+        self._first_stirred = math.inf  # seconds into the step, however briefly
         self._bursts_from: float | None = None
 
     def _is_over(self) -> bool:
@@ -74,6 +76,13 @@ class Probe:
         moved = push.moved > 3 * self._enough  # whatever the trend made of it
         shown = clear or moved or push.gained < -2 * least
         return (shown and push.elapsed >= log.shortest_probe) or passed or self._strayed()
+
+    def _has_levelled(self) -> bool:
+        """The rig stirred long ago and has gone no further, so a longer wait would show no more."""
+        push = self.push
+        if push.moved > self._least / self._boldness * _STIRRED:
+            self._first_stirred = min(self._first_stirred, push.elapsed)
+        return push.elapsed > _LEVELLED * self._first_stirred
 
     def _step(self) -> Generator[Order, Samples, bool]:
         """Returns whether the rig had begun to move before any bursts."""
@@ -91,7 +100,9 @@ class Probe:
             patience = min(patience, _LEVELLED * self._boldness * log.cooled_in)
         steady = patience * (_BURSTS_AFTER * (not (brief.bursts or log.burst)) if may_burst else 1)
         if log.now == self.push.began or not over():
-            yield from log.hold(output, steady, over)
+            yield from log.hold(
+                output, steady, lambda: over() or (may_burst and self._has_levelled())
+            )
         stirring = self.push.moved > self._least / 2
         if may_burst and (log.now == self.push.began or not over()):
             self._bursts_from = log.now if log.now > self.push.began else None

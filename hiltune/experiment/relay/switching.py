@@ -27,6 +27,7 @@ _VALVE_CYCLE, _QUICKEST_VALVE = 1 / 3, 1.2  # of the dead time, and in seconds
 _UNTRIED_SHARE = 1 / 4  # of the room to a limit, for a channel that may be of any strength
 _BARELY_MORE = 1.3  # times the holding output, which is not meant to move the rig
 _TREND_SAMPLES = 10
+_EARLY = 1 / 4  # of the dead time
 _CLEAR = 8  # times the noise floor
 # In dead times: a push, and one on the way to the test; when a push has begun to show, and how
 # much of it is waited for; and how long after it an answer is still waited for.
@@ -92,7 +93,7 @@ class Relay:
         """Returns whether the most that the rig can do got it nowhere."""
         log, evidence, brief = self._log, self._evidence, self._evidence.brief
         began, was, delay, step = log.now, ahead.temperature, self._delay(twin), brief.test.step
-        log.pace.follow(delay)
+        log.pace.follow(delay, log.noise_floor())
         feeling = way in evidence.ways and not evidence.knows(way)
         room = _SHARE_OF_ROOM * max(
             way * (brief.fence(way) - was), min(step, brief.room(way, was)) / 4
@@ -113,8 +114,10 @@ class Relay:
         must_gain = not holds or way * (was - self._room) < step
         self._series = self._series if must_gain else None
         end = was + way * min(max(size.rate, 0) * seconds, distance)
-        yield from self._push(push, size.output, seconds, must_gain, was + way * distance, delay)
+        yield from self._push(push, size.output, seconds, must_gain, (was, distance), delay)
         lasted = log.now - began
+        if self._is_early(push, was, delay):
+            delay = 2 * lasted
         self._choose_the_rest(twin, end if lasted > seconds / 2 else was, ahead.load)
         # A relay may let a short push pass between two of its cycles.
         due = size.rate * min(lasted, delay) / 2 * (lasted > _RELAY_CYCLE and not feeling)
@@ -208,9 +211,19 @@ class Relay:
         self.resting = round(side * min(abs(resting), most), 1) * (side in self._evidence.ways)
 
     def _push(
-        self, push: Push, output: float, seconds: float, must_gain: bool, goal: float, delay: float
+        self,
+        push: Push,
+        output: float,
+        seconds: float,
+        must_gain: bool,
+        planned: tuple[float, float],
+        delay: float,
     ) -> Moves:
-        """It ends early if the reading's own pace would carry it well past the `goal`."""
+        """It ends early if the reading's own pace would carry it well past the end of the move.
+
+        That was `planned` from a temperature, and for a distance.
+        """
+        was, distance = planned
         log, way, brief = self._log, push.sign, self._evidence.brief
         strayed = straying(log, brief, way)
 
@@ -218,9 +231,15 @@ class Relay:
             self._see(push, must_gain)
             level, rate = log.trend(_TREND_SAMPLES // 2)
             coming = level + rate * delay * (push.elapsed > delay)
-            return way * (coming - goal) > brief.test.step / 5 or strayed()
+            past = way * (coming - was) > distance + brief.test.step / 5
+            return past or self._is_early(push, was, delay) or strayed()
 
         return log.hold(output, seconds, is_over)
+
+    def _is_early(self, push: Push, was: float, delay: float) -> bool:
+        """A twin that took the room's drift for the first answer has far too long a delay."""
+        gone = min(push.sign * (self._log.temperature - was), self._log.rise(push.began, push.sign))
+        return push.elapsed < _EARLY * delay and gone > self._evidence.brief.test.step / 2
 
     def _rest(self, push: Push, shown: float, overdue: float, must_gain: bool, due: float) -> Moves:
         """Until the push has `shown`, and the reading has followed it or is `overdue`."""

@@ -70,11 +70,18 @@ class Fit:
     def structure(self) -> Structure:
         return self.problem.parameters.structure
 
-    def spread(self, name: str) -> float:
-        """One unknown's standard deviation. For a logarithm that is a relative error."""
-        name = name if self.structure.heats else name.replace("cold", "hot")
-        k, time = map(self.problem.parameters.names.index, (name, "hot_time"))
-        variance, shared = self.covariance[k, k], self.covariance[k, time]
+    def spread(self, name: str, warmer: float = 0.0) -> float:
+        """One unknown's standard deviation. For a logarithm that is a relative error.
+
+        A coil's slope is taken so many °C `warmer` than the reference.
+        """
+        names = self.problem.parameters.names
+        weights, time = np.zeros(len(names)), names.index("hot_time")
+        weights[names.index(name if self.structure.heats else name.replace("cold", "hot"))] = 1
+        if name == "cold_slope" and "coolant_gap" in names and warmer > 0:
+            gap = math.exp(self.values["coolant_gap"])
+            weights[names.index("coolant_gap")] = -warmer / (gap + warmer)
+        variance, shared = weights @ self.covariance @ weights, weights @ self.covariance[time]
         if self.structure.lags:  # a lag can trade places with the time constant, to no effect
             variance -= shared**2 / max(self.covariance[time, time], 1e-18)
         return math.sqrt(max(variance, 0.0))

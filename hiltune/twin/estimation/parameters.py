@@ -89,7 +89,9 @@ def _of_onset(structure: Structure, k: int, segment: Segment) -> dict[str, Param
         if structure.cold:
             table[f"cool{k}"] = Parameter(-1, 101, cool, max(15, cool))
     if structure.cold == "two-channel":
-        table[f"cold{k}"] = Parameter(-300, 300, 0, 10 if k or segment.first_cool else 4)
+        table[f"cold{k}"] = Parameter(
+            -300, 300, 0, (10 if k or segment.first_cool else 4) + 5 * unseen
+        )
     if structure.second_mass:
         table[f"mass{k}"] = Parameter(-100, 100, 0, 3)
     for j in range(len(segment.disturbed)):
