@@ -26,7 +26,7 @@ from hiltune.twin.taste import TASTES
 _SHARE_OF_ROOM = 0.5  # between the test and a limit, that an overshoot may use
 _SHARE_OF_SPARE = 0.85  # between the holding output and limits.max_output, that a run may use
 _MISS = 1.3  # one swing just past the band moves FR by nearly this factor
-_LEAST_GAIN = 0.04
+_LEAST_GAIN = 0.07  # of FR, for which another run is worth a third of a campaign's time
 _PLAINLY_WORSE = 1.2
 _OVER_CAP, _RANGE_STEPS = 1.02, 64
 _FREE_RUNS = 4  # each later run must promise _LEAST_GAIN more than the one before

@@ -27,8 +27,8 @@ def identified(session: Session, retune: Retune) -> Estimate:
 
 def _identify_each(session: Session, retune: Retune) -> Twin:
     identify = partial(_identify, session, retune)
-    last = visit_the_others(session, partial(identify, thorough=True))
-    rough = identify(last, thorough=session.rig.search.quick)
+    last = visit_the_others(session, identify)
+    rough = identify(last)
     if last:
         require_arrival(session)
     return rough
@@ -41,12 +41,12 @@ def _known_already(session: Session) -> Twin | None:
     return session.sampler.guard.twin if ended and runs[-1].kind == "pause" else None
 
 
-def _identify(session: Session, retune: Retune, nearby: Twin | None, *, thorough: bool) -> Twin:
+def _identify(session: Session, retune: Retune, nearby: Twin | None) -> Twin:
     """`nearby` is the twin from another temperature of this campaign, with the law known."""
     cooling = has_cooling(session.rig, session.sampler.controller)
     prior, log = nearby or retune.twin(cooling=cooling), kept_log(session)
     if not (rough := _known_already(session)):
-        rough = relay_test(session, prior, None if nearby else log, thorough=thorough)
+        rough = relay_test(session, prior, None if nearby else log)
         timings.adopt(session, rough)
     session.sampler.expect(rough, session.rig.step_test.target)
     if not nearby:
