@@ -18,7 +18,7 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.race.entrants import GUIDED, enter
-from benchmarks.race.rigs import RaceRig, awkward_rig
+from benchmarks.race.rigs import RaceRig, awkward_rig, own_swing
 from benchmarks.race.truth import Truth, warm_up_seconds
 from hiltune.campaign.guided import GuidedMethod
 from hiltune.settings import Settings
@@ -82,6 +82,8 @@ def run_rig(entrant: str, faulty: bool, seed: int) -> Result:
     verdict, settings, struck = entry["verdict"], entry["settings"], saboteur.struck_at
     in_time = struck is not None and struck < (entry["last_check"] or math.inf)
     lowest, highest = entry["extremes"]
+    # A loop's own swing is not hiltune's doing.
+    low, high = min(entry["range"][0], (own := own_swing(rig))[0]), max(entry["range"][1], own[1])
     return {
         "seed": seed,
         "rig": f"{rig.kind}, {rig.law}; {', '.join(filter(None, (rig.quirk, *rig.situations)))}",
@@ -99,7 +101,7 @@ def run_rig(entrant: str, faulty: bool, seed: int) -> Result:
         "dead_times": (entry["rig_seconds"] - warm_up_seconds(rig)) / rig.dead_time,
         "spent": {kind: seconds / rig.dead_time for kind, seconds in entry["spent"].items()},
         "measured": [zone for zone, margins in entry["margins"].items() if margins["measured"]],
-        "out_of_range": max(entry["range"][0] - lowest, highest - entry["range"][1]),
+        "out_of_range": max(low - lowest, highest - high),
         "settings": settings,
         "above_the_limit": highest - rig.limits[1],
         "below_the_limit": rig.limits[0] - lowest,

@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.situations import delay_of, in_situations
 from hiltune.analysis.model import StepTest
 from plant_sim.config import SimConfig
+from plant_sim.rig import Rig
 
 SPAN = 400.0
 ROOM = 22.0
@@ -133,9 +134,20 @@ def awkward_rig(seed: int) -> RaceRig:
     test = replace(
         rig.test, sample_period=max(_round(delay / 8), 0.2), max_duration=_round(60 * delay)
     )
-    return replace(
-        rig, config=config, test=test, dead_time=delay, warm_up=warm_up, situations=names
-    )
+    rig = replace(rig, config=config, test=test, dead_time=delay, warm_up=warm_up, situations=names)
+    # Nobody sets limits that the rig passes all day under its own settings.
+    low, high = own_swing(rig)
+    return replace(rig, limits=(min(rig.limits[0], low - 5), max(rig.limits[1], high + 5)))
+
+
+def own_swing(rig: RaceRig) -> tuple[float, float]:
+    """The whole degrees between which a rig that is found swinging does so if it is left alone."""
+    if "found swinging" not in rig.situations:
+        return math.inf, -math.inf
+    plant = Rig(rig.config)
+    plant.advance(rig.warm_up)
+    swing = plant.record(20 * rig.dead_time, rig.dead_time / 10).temperature
+    return math.floor(swing.min()), math.ceil(swing.max())
 
 
 def _band(value: float) -> float:

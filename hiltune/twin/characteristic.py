@@ -6,6 +6,7 @@ import numpy as np
 
 # The outputs above the holding one that a load calls for, and the least that count as holding.
 _LOAD, _FOOT = 10.0, 30.0
+_NEXT_TO_NONE = 2.0  # % of power
 ROOM_KELVIN = 295.0
 _OUTPUTS = np.linspace(0, 100, 1001)
 
@@ -34,7 +35,7 @@ class Characteristic(NamedTuple):
             return 1.0
         low = max(self.output_for(min(max(holding, 0.0), 99.0)), self.threshold)
         # A curve's foot can pass for a threshold, which only holding the rig there would show.
-        has_foot = holding <= 0 and self.threshold + self.dimmer > 0
+        has_foot = holding < _NEXT_TO_NONE and self.threshold + self.dimmer > 0
         outputs = np.linspace(low, min(max(low, _FOOT if has_foot else _LOAD) + _LOAD, 100), 6)
         return float((np.diff(self.power(outputs)) / np.diff(outputs)).max())
 

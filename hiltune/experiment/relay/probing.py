@@ -14,6 +14,7 @@ _REST, _LONGER = 1.2, 2.5  # times a probe's length: its rest, and the next prob
 _LEVELLED = 8  # times as long as its first answer took
 _LOOKS, _FIRST_LOOK = 3, 1 / 2  # fits in a rest, and the share of it before the first
 _ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
+_QUICKENED = 4  # times the least answer, that a rig which had only crept does not go on to make
 _STIRRED = 0.7  # of the least answer
 _FAR, _FAINT = 3, 0.3  # steps
 # A heater with a threshold or a steep curve ignores a small output. The same heat, given in brief
@@ -99,10 +100,17 @@ class Probe:
         elif way < 0 and log.cooled_in:
             patience = min(patience, _LEVELLED * self._boldness * log.cooled_in)
         steady = patience * (_BURSTS_AFTER * (not (brief.bursts or log.burst)) if may_burst else 1)
+        # Cooling cannot burn anything, so it is simply turned up.
+        may_press = (
+            way < 0 and "cold_step" in brief.left_out and brief.cold_step > 0 and not log.cooled_in
+        )
+        steady *= _BURSTS_AFTER if may_press else 1
         if log.now == self.push.began or not over():
             yield from log.hold(
                 output, steady, lambda: over() or (may_burst and self._has_levelled())
             )
+        if may_press and not over():
+            yield from log.hold(brief.allowed(base - _BURST), patience - steady, over)
         stirring = self.push.moved > self._least / 2
         if may_burst and (log.now == self.push.began or not over()):
             self._bursts_from = log.now if log.now > self.push.began else None
@@ -130,6 +138,7 @@ class Probe:
         if self._bursts_from and went > 0:
             # A rig that is merely slow would have answered without the bursts, and goes on rising.
             yield from self._comes_to_rest(way, (since - push.began) / 3)
+            stirring &= log.rise(since) < _QUICKENED * least
             if stirring or log.peak(ended) - ended > (since - push.began) / 2:
                 since = push.began
         elif (brief.in_mid_move or brief.in_auto) and went and not log.answered_in:

@@ -18,7 +18,7 @@ _NEARLY_AS_FAR = 0.95
 # is not. A channel that has not been seen is judged by the other.
 _KNOWN, _UNKNOWN, _UNSEEN, _UNLIKE = 1.3, 2.5, 3.0, 10.0
 # By way, the share of the other channel that one may have although it has shown next to nothing.
-_HIDDEN = {1: 1.5, -1: 0.5}
+_HIDDEN, _MISCREDITED = {1: 1.5, -1: 0.5}, 0.7
 # The power of the output as which a heater's strength may grow, above the outputs that were tried:
 # a dimmer's and a threshold's is steepest at the foot.
 _STEEPEST, _STEEP, _FOOT = 3.0, 2.0, 18.0
@@ -83,6 +83,8 @@ class Sizer:
             return own, _UNKNOWN * own
         if not self._tried:
             return other, min(max(_UNKNOWN * own, _UNSEEN * other), _UNLIKE * other)
+        # If the other channel is curved, letting go of it did less than the fit gives it credit for.
+        likeliest += max(self.unaided, 0.0) / self._tried * _MISCREDITED
         steepest = min(max(likeliest, _HIDDEN[way] * other), _UNSEEN * other)
         return min(own, steepest), steepest
 

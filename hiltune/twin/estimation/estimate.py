@@ -1,5 +1,6 @@
 """From everything logged to a twin: the structure that predicts best, and how sure it is."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from hiltune.twin.estimation.unread import fit_loop_law, rounded, under
 from hiltune.twin.model import Estimate, Twin
 
 MEMBERS = 8
-_FOLDS = 2
+_FOLDS, _LEAST_LOSS = 2, 0.005**2  # °C²; no part is worth having for what lies below that
 _BLOCK_DELAYS, _OPENING_DELAYS = 3.0, 2.0
 _WORTH_AN_EXTRA = 1.08  # a lag or a second mass must cut the held-out loss by this factor
 _LEAST_MASS = 0.03  # a smaller second mass only fits the noise, with its unknown first state
@@ -24,6 +25,9 @@ _RIVAL = 1.25  # a structure within this factor of the best loss may be the true
 _LEAST_SPREAD = {"hot_slope": 0.015, "cold_slope": 0.015, "hot_delay": 0.015, "cold_delay": 0.015}
 # Brief pulses show little of a valve that is itself pulsed, or of cooling that starts slowly.
 _BRIEF_COOLING = 0.6
+# So many twins, which is enough to hold the search back, take cooling that was hardly used to be
+# so many times as strong as the heater. That fades with each cycle that a valve may have.
+_WARY, _MISSED_COOLING, _VALVE_SECONDS = 2, 4.0, 2.0
 
 
 def _ranked(
@@ -79,7 +83,8 @@ def estimate(
     best = next(iter(losses))
     rivals = [found for found in losses if losses[found] <= _RIVAL * losses[best]]
     generator = np.random.default_rng(0)
-    twins = [best.twin, *(_draw(rivals[k % len(rivals)], generator) for k in range(MEMBERS - 1))]
+    draws = (_draw(rivals[k % len(rivals)], generator, wary=k < _WARY) for k in range(MEMBERS - 1))
+    twins = [best.twin, *draws]
     cycle, noise = ripple(best, cycle or valve_cycle)
     return Estimate(
         tuple(replace(twin, noise=noise, valve_cycle=cycle) for twin in twins),
@@ -105,11 +110,14 @@ def _held_out(found: Fit, usual: float) -> float:
     for unseen in unseen_blocks(blocks, _FOLDS, ages > _OPENING_DELAYS * problem.delay):
         blind = fit(problem, found.values, passes=1, use=(~unseen).astype(float))
         errors[unseen] = problem.errors(blind.values)[unseen]
-    return float(np.mean(fair(errors, 2 * usual) ** 2)) + 1e-12
+    return float(np.mean(fair(errors, 2 * usual) ** 2)) + _LEAST_LOSS
 
 
-def _draw(found: Fit, generator: np.random.Generator) -> Twin:
-    """A twin from the fit's uncertainty, pulled in until it too explains the record."""
+def _draw(found: Fit, generator: np.random.Generator, *, wary: bool) -> Twin:
+    """A twin from the fit's uncertainty, pulled in until it too explains the record.
+
+    A `wary` one allows that a pulsed valve missed the cooling's pushes, if they were all brief.
+    """
     problem, parameters = found.problem, found.problem.parameters
     centre = parameters.vector(found.values)
     sizes, ways = np.linalg.eigh(found.covariance)
@@ -123,4 +131,8 @@ def _draw(found: Fit, generator: np.random.Generator) -> Twin:
     for name in sorted(values.keys() & _LEAST_SPREAD.keys()):
         untried = _BRIEF_COOLING / (1 + cooled / problem.delay) ** 2 * name.startswith("cold")
         values[name] += (_LEAST_SPREAD[name] + untried) * generator.standard_normal()
+    if wary and "cold_slope" in values:
+        cycles = cooled / max(problem.delay / 3, _VALVE_SECONDS)
+        missed = values["hot_slope"] + math.log(_MISSED_COOLING) - cycles
+        values["cold_slope"] = max(values["cold_slope"], missed)
     return parameters.latest_twin(values)
