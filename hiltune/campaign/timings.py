@@ -2,7 +2,9 @@
 
 import math
 
+from hiltune.analysis.model import Trace
 from hiltune.campaign.previous import tunings
+from hiltune.experiment.relay.evidence import CONCLUSIVE, cycles_of_cooling
 from hiltune.experiment.relay.run import first_step
 from hiltune.history.records import Json
 from hiltune.history.store import Store
@@ -23,6 +25,11 @@ _NO_COOLING = Rank.DOUBT.of(
     "No cooling was found, so only the heater is tuned. If the rig should have cooling, check "
     "that it runs and that its coolant is cold, and give identify.cold_step so that hiltune "
     "insists on it."
+)
+_UNMEASURED = Rank.DOUBT.of(
+    "This rig falls so quickly with its heat off that cooling could be given only for moments, "
+    "which a pulsed valve may miss. So hiltune cannot tell whether it has any: only the heater is "
+    "tuned, and the cool band is left as it was. To tune the cooling too, use a larger test.step."
 )
 _NO_HEATING = Rank.DOUBT.of(
     "No heating was found: the rig warms itself, so only the cooling is tuned. If it should have a "
@@ -85,7 +92,7 @@ def adopt(session: Session, twin: Twin | None) -> None:
         if twin.cold is None:
             found["cold_step"] = 0.0
             if has_cooling(rig, sampler.controller):
-                session.warn(_NO_COOLING)
+                session.warn(_NO_COOLING if _cooling_had_its_chance(session, twin) else _UNMEASURED)
         if not twin.heater.fitted:
             session.warn(_NO_HEATING)
     elif rig.search.method != "guided":
@@ -97,6 +104,12 @@ def adopt(session: Session, twin: Twin | None) -> None:
     stored = session.stored()
     own = session.rig.changed(test={"start": stored.test.start}) if rig.test.temperatures else None
     session.note(found=stored.found | found, **procedure(own or session.rig))
+
+
+def _cooling_had_its_chance(session: Session, twin: Twin) -> bool:
+    runs = session.store.runs(session.id)
+    trace = Trace.join([session.store.trace(run.id) for run in runs if run.status == "done"])
+    return not trace.cool.any() or cycles_of_cooling(trace, twin.delays[0]) >= CONCLUSIVE
 
 
 def allow_for(session: Session, seconds: float) -> None:

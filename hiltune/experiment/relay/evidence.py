@@ -4,6 +4,8 @@ import math
 from collections.abc import Generator
 from dataclasses import replace
 
+import numpy as np
+
 from hiltune.analysis.model import Trace
 from hiltune.experiment.relay.found import WARMEST_ROOM
 from hiltune.experiment.relay.log import Brief, Log, Order, Samples
@@ -17,8 +19,21 @@ ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
 _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
 _LATE = 3.0  # times the heater's delay; such cooling must be as many times stronger to be kept
 _FAIR_TRIAL = 50.0  # % that shows any channel worth having
+_VALVE_CYCLES = (1.2, 30.0)  # seconds
+CONCLUSIVE = 2.5  # valve cycles of cooling, after which one that does nothing is not there
 _WEAK = 0.5  # of the cooling's slope; such a heater may only have been below its threshold
 _BRIEFEST = 0.5  # dead times, in which a pulse of cooling may cross the test
+
+
+def valve_cycle(delay: float) -> float:
+    """The longest that a pulsed valve is likely to have on such a rig. It may miss a briefer push."""
+    return min(max(delay / 3, _VALVE_CYCLES[0]), _VALVE_CYCLES[1])
+
+
+def cycles_of_cooling(trace: Trace, delay: float) -> float:
+    """For how many of those the cooling was on hard enough to show."""
+    hard = trace.cool[:-1] >= min(_FAIR_TRIAL, trace.cool.max()) * 0.8
+    return float(np.diff(trace.time) @ hard) / valve_cycle(delay)
 
 
 class Evidence:
@@ -101,6 +116,12 @@ class Evidence:
         full = way < 0 and self.cooling_is_feeble and not self.is_explained
         least = 0.0 if way > 0 else self.unmasked_cooling
         return min(100 if full else _FAIR_TRIAL if doubted else least, self.brief.max_output)
+
+    @property
+    def may_have_missed_the_cooling(self) -> bool:
+        if not (self.fit and self.cooling_is_feeble):
+            return False
+        return cycles_of_cooling(self._log.record(), self.fit.twin.delays[0]) < CONCLUSIVE
 
     @property
     def unmasked_cooling(self) -> float:

@@ -14,6 +14,7 @@ _REST, _LONGER = 1.2, 2.5  # times a probe's length: its rest, and the next prob
 _LEVELLED = 8  # times as long as its first answer took
 _LOOKS, _FIRST_LOOK = 3, 1 / 2  # fits in a rest, and the share of it before the first
 _ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
+_BEFORE_BURSTS = 6.0  # seconds
 _QUICKENED = 4  # times the least answer, that a rig which had only crept does not go on to make
 _STIRRED = 0.7  # of the least answer
 _FAR, _FAINT = 3, 0.3  # steps
@@ -115,6 +116,8 @@ class Probe:
         if may_burst and (log.now == self.push.began or not over()):
             self._bursts_from = log.now if log.now > self.push.began else None
             log.pace = Pace(log.now, brief.first_period) if steady else log.pace
+            # The record is to open at rest, or the first burst would seem to have been on for long.
+            yield from log.hold(base, _BEFORE_BURSTS * bool(steady), over)
             yield from log.bursts(base, output, high, patience - steady, over)
         return stirring
 

@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Generator
 
-from hiltune.experiment.relay.evidence import Evidence
+from hiltune.experiment.relay.evidence import Evidence, valve_cycle
 from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
 from hiltune.experiment.relay.sizing import Ahead, Size, Sizer, look_ahead
 from hiltune.guard.answer import Push, unclear
@@ -23,7 +23,7 @@ _GROWTH, _TRIAL_GROWTH = 3.0, 5.0  # of a push over the largest that was answere
 _SECOND_LEVEL, _BELOW_THE_BURSTS = 1.6, 0.7  # of the heat that was first answered
 _SHARE_OF_ROOM = 0.85  # up to the edge of the range, that a move may use at the very worst
 _RELAY_CYCLE, _BRIEFEST = 30.0, 0.2  # seconds
-_VALVE_CYCLE, _QUICKEST_VALVE = 1 / 3, 1.2  # of the dead time, and in seconds
+_MOST_TRIALS = 5  # of cooling that shows nothing
 _UNTRIED_SHARE = 1 / 4  # of the room to a limit, for a channel that may be of any strength
 _BARELY_MORE = 1.3  # times the holding output, which is not meant to move the rig
 _TREND_SAMPLES = 10
@@ -57,6 +57,9 @@ class Relay:
         return self._evidence.spread(way) < needed[self.made[way]]
 
     def needs_a_fair_trial(self, way: int) -> bool:
+        again = way < 0 and 0 < self.made[way] < _MOST_TRIALS
+        if again and self._evidence.may_have_missed_the_cooling:
+            return True
         return 0 < self.largest[way] < self._evidence.fair_trial(way, self.resting)
 
     def _needs_a_second_level(self, way: int) -> bool:
@@ -66,6 +69,7 @@ class Relay:
         return not self._seen_lower if self._log.burst else self.made[1] < 2
 
     def begin_small(self) -> None:
+        self._series = None  # the guard has turned the output off, so ground may well be lost
         self.largest = {way: min(self.largest[way], self._step(way)) for way in self.largest}
 
     def follow(self, push: Push) -> None:
@@ -149,7 +153,7 @@ class Relay:
         most = step + max(holding, 0)
         if way < 0 and "cold_step" in brief.left_out and evidence.knows(1):
             # A pulsed valve could miss a brief first push, and the next would be far too large.
-            valve = max(_VALVE_CYCLE * self._delay(twin), _QUICKEST_VALVE)
+            valve = valve_cycle(self._delay(twin))
             most = max(most, min(_TRIAL_GROWTH * step, sizer.lasting(valve, room)))
         # A fit that has lost its grip on the heater says that something has happened to the rig.
         if way < 0 or evidence.knows(way) or not evidence.heater_was_known or not self.heater_works:
