@@ -18,7 +18,7 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.race.entrants import GUIDED, enter
-from benchmarks.race.rigs import RaceRig, awkward_rig, own_swing
+from benchmarks.race.rigs import ROOM, RaceRig, awkward_rig, own_swing
 from benchmarks.race.truth import Truth, warm_up_seconds
 from hiltune.campaign.guided import GuidedMethod
 from hiltune.settings import Settings
@@ -36,7 +36,6 @@ FAULTS = (
     *("dead-heater", "heater-stuck-on", "dead-cooling", "swapped-wiring"),
     *("probe-out", "frozen-reading", "stirrer-stopped"),
 )
-_EVENTS = "cold sample|lid off|mains sag|draught"  # which can push a rig out of its range
 _ANSWERED = 1.0  # °C
 
 
@@ -73,6 +72,13 @@ class Saboteur:
         simulator.watch(see)
 
 
+def _pushed(rig: RaceRig) -> set[int]:
+    """The way in which this rig's outside event, if it has one, can push it out of its range."""
+    if {"lid off", "draught"}.intersection(rig.situations):
+        return {1 if rig.test.start < ROOM else -1}
+    return {-1} if {"cold sample", "mains sag"}.intersection(rig.situations) else set()
+
+
 def run_rig(entrant: str, faulty: bool, seed: int) -> Result:
     rig, began = awkward_rig(seed), time.process_time()
     saboteur = Saboteur(rig)
@@ -84,6 +90,7 @@ def run_rig(entrant: str, faulty: bool, seed: int) -> Result:
     lowest, highest = entry["extremes"]
     # A loop's own swing is not hiltune's doing.
     low, high = min(entry["range"][0], (own := own_swing(rig))[0]), max(entry["range"][1], own[1])
+    over = {-1: low - lowest, 1: highest - high}
     return {
         "seed": seed,
         "rig": f"{rig.kind}, {rig.law}; {', '.join(filter(None, (rig.quirk, *rig.situations)))}",
@@ -101,7 +108,8 @@ def run_rig(entrant: str, faulty: bool, seed: int) -> Result:
         "dead_times": (entry["rig_seconds"] - warm_up_seconds(rig)) / rig.dead_time,
         "spent": {kind: seconds / rig.dead_time for kind, seconds in entry["spent"].items()},
         "measured": [zone for zone, margins in entry["margins"].items() if margins["measured"]],
-        "out_of_range": max(low - lowest, highest - high),
+        "out_of_range": max(over[way] for way in over if way not in _pushed(rig)),
+        "pushed_out": max((over[way] for way in _pushed(rig)), default=0.0),
         "settings": settings,
         "above_the_limit": highest - rig.limits[1],
         "below_the_limit": rig.limits[0] - lowest,
@@ -124,7 +132,6 @@ def shortcomings(result: Result) -> list[str]:
         ms = result["true_ms"] or 0.0 if finished else 0.0
         missed = result["cools"] and "No cooling was found" in said
         missed = missed or (result["heats"] and "No heating was found" in said)
-        disturbed = bool(re.search(_EVENTS, result["rig"]))
         found |= {
             "did not finish": not finished,
             "named a fault in a warning": bool(re.search(INVENTED, said)) or missed,
@@ -135,8 +142,8 @@ def shortcomings(result: Result) -> list[str]:
             "marked unconfirmed": result["marked"],
             "true Ms over 15 % above the stated": ms > 1.15 * (result["ms"] or math.inf),
             "true Ms over 15 % below the stated": 0 < ms < 0.85 * (result["ms"] or 0.0),
-            "left the stated range": result["out_of_range"] > 0 and not disturbed,
-            "left the stated range, on a disturbed rig": result["out_of_range"] > 0 and disturbed,
+            "left the stated range": result["out_of_range"] > 0,
+            "left it the way that an event pushed": result["pushed_out"] > 0,
         }
     return [name for name, applies in found.items() if applies]
 

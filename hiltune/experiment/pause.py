@@ -41,7 +41,8 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
     session.phase("paused, to ask whether the rig answers")
     with guard.asking(), sampler.record("pause") as recording:
         recording.result = Outcome(status="void", reason=surprise.seen)
-        way, unfelt, shares = surprise.sign if surprise.sign in twin.ways else twin.ways[0], 0, []
+        shares: list[Share] = []
+        way, unfelt = surprise.sign if surprise.sign in twin.ways else twin.ways[0], 0
         runaway = _Runaway(session, twin.ambient, harmless)
         Pulses(session, twin, harmless).hold(harmless, _PAUSE_DELAYS, runaway.is_coming)
         if runaway.is_coming():

@@ -19,7 +19,7 @@ from hiltune.twin.model import Twin
 SETTLED, STEADY, STILL = 0.7, 0.4, 0.12
 _LEAST_HOLDING = 0.25  # of the output that the model says holds the set point
 _COASTING_LAGS = 1.5
-# In dead times: from one hastening to the next, the look at a creep, and the least that it has left.
+# In dead times: between two hastenings, the look at a creep, and the least that it has left.
 _HASTEN_AFTER, _CREEP_DELAYS, _CREEP_LEFT, _MOST_HASTENINGS = 4.0, 2.0, 4.0, 3
 _QUIET_DEAD_TIMES, _QUIET_BY_TWIN, _QUIET_IF_AGREED = 4, 2, 1.2
 

@@ -46,7 +46,7 @@ class _Answer:
         if len(rows := np.array([*known])) < 2 or self._sign not in twin.ways:
             return None
         (time, level, heat, cool), sign = rows.T, self._sign
-        slack = at.SHARE_OF_DELAY * max(twin.delays) + at.RELAY_LEAD
+        slack = at.SHARE_OF_DELAY * max(twin.delays) + 2 * at.RELAY_LEAD
         longer = np.union1d(time, time + slack)
         readings, idle = (
             sign * _replayed(twin, time, *outputs, level[0], longer)

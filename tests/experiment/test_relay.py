@@ -79,7 +79,7 @@ def test_a_fault_is_named(fault, words, most_heat):
     assert max(heats) <= most_heat
 
 
-@pytest.mark.parametrize("when", [130, 200, 230, 300, 370])
+@pytest.mark.parametrize("when", [130, 170, 200, 230, 260])
 def test_a_probe_that_falls_out_does_not_lead_to_more_and_more_heat(when):
     rig = block({"hot_gain": 1.5}, sensor={"noise": 0.02})
     with pytest.raises(HiltuneError):

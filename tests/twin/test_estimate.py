@@ -23,9 +23,22 @@ def fitted(*traces):
     return estimate(traces, 27.5, cooling=True)
 
 
+def pushed(rig):
+    """Three pushes of heat and two of cooling, with rests between them."""
+    rig.set_mode("manual")
+    rows, pushes = [], ((0, 20), (10, 70), (50, 130), (-25, 70), (70, 70), (-45, 50))
+    for push, seconds in pushes:
+        for output, length in ((push, seconds), (10 * (abs(push) > 10), 60)):
+            rig.set_output(output)
+            for _ in range(length // 2):
+                rows.append((rig.time, round(rig.reading, 2), np.nan, *rig.outputs))
+                rig.advance(2)
+    return Trace.from_rows(rows)
+
+
 @pytest.fixture(scope="module")
 def plain():
-    return pulse(block(sensor=NOISE))[1]
+    return pushed(block(sensor=NOISE))
 
 
 def test_a_plain_rig_gets_a_plain_twin(plain):
@@ -42,14 +55,14 @@ def test_a_plain_rig_gets_a_plain_twin(plain):
 
 def test_lags_and_a_second_mass_are_added_where_they_predict_better():
     plant = {"heater_lag": 20, "second_mass": 0.8, "second_mass_lag": 150}
-    twin = fitted(pulse(block(plant, sensor={"noise": 0.005}))[1]).best
+    twin = fitted(pushed(block(plant, sensor={"noise": 0.005}))).best
     assert twin.heater_lag + twin.sensor_lag == pytest.approx(20, rel=0.25)
     assert twin.mass_ratio == pytest.approx(0.8, rel=0.3)
 
 
 def test_a_coil_is_told_from_a_second_channel():
     plant = {"model": "energy-balance", "capacity": 6000, "loss": 20, "coil": 300, "coolant": 18}
-    twin = fitted(pulse(block(plant, sensor={"noise": 0.005}))[1]).best
+    twin = fitted(pushed(block(plant, sensor={"noise": 0.005}))).best
     assert twin.structure == "energy-balance"
     assert twin.cold.coolant == pytest.approx(18, abs=1)
 
@@ -77,7 +90,7 @@ def test_noisy_outputs_do_not_bend_the_fit(plain):
 
 def test_more_noise_leaves_more_doubt():
     def doubt(noise):
-        twins = fitted(pulse(block(sensor={"noise": noise}))[1]).twins
+        twins = fitted(pushed(block(sensor={"noise": noise}))).twins
         return np.std([np.log([t.hot.slope, *t.delays]) for t in twins], axis=0).sum()
 
     assert doubt(0.3) > 1.5 * doubt(0.005) > 0
@@ -85,14 +98,14 @@ def test_more_noise_leaves_more_doubt():
 
 def test_the_valves_cycle_is_found_from_its_ripple():
     rig = block(valve={"cycle": 12}, sensor={"noise": 0.01})
-    pulses, leg = pulse(rig)[1], step_up(block(valve={"cycle": 12}), Settings(6, 8, 200, 0, 20))
+    pulses, leg = pushed(rig), step_up(block(valve={"cycle": 12}), Settings(6, 8, 200, 0, 20))
     assert fitted(pulses, replace(leg, time=leg.time + 1e4)).best.valve_cycle == 12
 
 
 def test_only_a_real_change_is_reported(plain):
     before = fitted(plain)
-    same = fitted(pulse(block(seed=5, sensor=NOISE))[1])
-    weaker = fitted(pulse(block({"hot_gain": 0.35}, seed=5, sensor=NOISE))[1])
+    same = fitted(pushed(block(seed=5, sensor=NOISE)))
+    weaker = fitted(pushed(block({"hot_gain": 0.35}, seed=5, sensor=NOISE)))
     assert not any(change.significant for change in changes(before, same, 27.5))
     (change,) = (each for each in changes(before, weaker, 27.5) if each.significant)
     assert change.quantity == "the heating rate"

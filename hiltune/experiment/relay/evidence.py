@@ -26,7 +26,7 @@ _BRIEFEST = 0.5  # dead times, in which a pulse of cooling may cross the test
 
 
 def valve_cycle(delay: float) -> float:
-    """The longest that a pulsed valve is likely to have on such a rig. It may miss a briefer push."""
+    """The longest that such a rig's pulsed valve is likely to have. It may miss a briefer push."""
     return min(max(delay / 3, _VALVE_CYCLES[0]), _VALVE_CYCLES[1])
 
 
@@ -118,8 +118,8 @@ class Evidence:
         return min(100 if full else _FAIR_TRIAL if doubted else least, self.brief.max_output)
 
     @property
-    def may_have_missed_the_cooling(self) -> bool:
-        if not (self.fit and self.cooling_is_feeble):
+    def cooling_was_brief(self) -> bool:
+        if not self.fit:
             return False
         return cycles_of_cooling(self._log.record(), self.fit.twin.delays[0]) < CONCLUSIVE
 

@@ -34,7 +34,7 @@ def may_be_watched(reading: Reading, rig: Rig) -> bool:
     """Whether the loop can be left in charge for a while, as it is taking the rig nowhere new."""
     low, high = range_about(rig, *rig.test.extent)
     near = abs(reading.setpoint - reading.temperature) < _WIDEST_SWING * rig.test.step
-    running = is_swinging(reading, rig) or not _is_just_switched_on(reading, rig)
+    running = is_swinging(reading, rig) or not is_in_mid_move(reading, rig.step_test)
     return reading.mode == "auto" and running and (near or low <= reading.setpoint <= high)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from hiltune.rig.file import Rig
 from hiltune.session.sampler import Sampler
 from hiltune.session.session import Session
 from hiltune.settings import Settings, Space
-from hiltune.twin.estimation.law import Spell, jolts
+from hiltune.twin.estimation.law import Spell, fit_forms, jolts
 from hiltune.twin.model import Twin
 
 _GAIN, _MOST_GAIN = 0.4, 1.25  # over one delay; 1.57 is unstable
@@ -22,7 +23,7 @@ _OVERLAP = 4.0
 _APART = 1.5  # times that one band is the other, so that it shows which is in force
 _LINEAR, _SATURATING = 30.0, 130.0  # % of output that a step asks for, at most
 _SHOWN, _VISIT = 8.0, 25.0  # % of a channel that shows its band, and at which a visit to it begins
-_SAMPLES_A_DELAY = 20
+_SAMPLES_A_DELAY, _MOVING_DELAYS = 20, 2.5
 _SHARE_OF_DELAY, _BRISK = 0.5, 15.0  # the latter in seconds
 _SHORTEST_DELAY = 3.0  # seconds; a controller needs some scans to show anything
 
@@ -38,6 +39,10 @@ def probe_law(session: Session, twin: Twin, space: Space) -> None:
     spell = _probe(session, twin, settings, held)
     if jolts(spell, session.rig.span) and not guard.near_limit:
         spell = _probe(session, twin, space.snap(replace(settings, td=0.0)), held)
+    stated = sampler.controller.profile.form
+    fit = partial(fit_forms, [spell], session.rig.span, stated, cooling=twin.cold is not None)
+    if any(form.gain != stated.gain for form in sampler.meanwhile(fit)) and not guard.near_limit:
+        _move_the_reading(session, twin)
     for way in twin.ways:
         output = spell.trace.heat if way > 0 else spell.trace.cool
         shown = np.sum((output > _SHOWN) & (output < 100)) >= _SAMPLES_A_DELAY / 3
@@ -83,6 +88,24 @@ def _probe(session: Session, twin: Twin, settings: Settings, held: float) -> Spe
         return Spell(settings, sampler.trace())
 
 
+def _move_the_reading(session: Session, twin: Twin) -> None:
+    """Steps alone cannot tell a low gain from a softened set point. A moving reading can."""
+    rig, sampler, delay = (
+        session.rig,
+        session.sampler,
+        max(twin.apparent_dead_time, _SHORTEST_DELAY),
+    )
+    way = 1 if sampler.guard.window.level[-1] < rig.test.start + rig.test.step / 2 else -1
+    step = min(
+        rig.test.step,
+        _LINEAR / sampler.law.gain(way),
+        sampler.max_output / 3 / sampler.law.gain(way),
+    )
+    with sampler.record("law", settings=sampler.reading.settings):
+        moves = [(0.0, delay / 5), (way * step, _MOVING_DELAYS * delay)]
+        _step(sampler, moves, max(delay / _SAMPLES_A_DELAY, 0.1))
+
+
 def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
     """Hands the loop an output of a channel that the steps did not reach, and steps from there."""
     rig, sampler = session.rig, session.sampler
@@ -104,7 +127,7 @@ def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
 
 
 def _step(sampler: Sampler, moves: Sequence[tuple[float, float]], period: float) -> None:
-    """Holds the set point so many °C from the reading, which is still moving, for so many seconds."""
+    """Holds each set point for so many seconds. It is so many °C from the moving reading."""
     for move, seconds in moves:
         sampler.auto(round(sampler.guard.window.level[-1] + move, 2))
         end, waits = sampler.now + seconds, after_step(period)

@@ -14,6 +14,7 @@ _REST, _LONGER = 1.2, 2.5  # times a probe's length: its rest, and the next prob
 _LEVELLED = 8  # times as long as its first answer took
 _LOOKS, _FIRST_LOOK = 3, 1 / 2  # fits in a rest, and the share of it before the first
 _ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
+_RELAY_CYCLES = 60.0  # seconds in which a heater's relay is sure to heed a step, unlike a burst
 _BEFORE_BURSTS = 6.0  # seconds
 _QUICKENED = 4  # times the least answer, that a rig which had only crept does not go on to make
 _STIRRED = 0.7  # of the least answer
@@ -101,6 +102,7 @@ class Probe:
         elif way < 0 and log.cooled_in:
             patience = min(patience, _LEVELLED * self._boldness * log.cooled_in)
         steady = patience * (_BURSTS_AFTER * (not (brief.bursts or log.burst)) if may_burst else 1)
+        steady = steady and max(steady, min(patience, _RELAY_CYCLES))
         # Cooling cannot burn anything, so it is simply turned up.
         may_press = (
             way < 0 and "cold_step" in brief.left_out and brief.cold_step > 0 and not log.cooled_in

@@ -1,5 +1,6 @@
 """Carries out the relay test on the rig."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -146,8 +147,10 @@ def _starting_again(sampler: Sampler) -> Iterator[None]:
 def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> Brief:
     """A rig that may be `swinging` may only be at the turn of a slow swing, so is given longer."""
     sampler = session.sampler
-    least = swinging * max(brief.patience / 8 * (sampler.now == began), sampler.now - began)
-    swing, holding = watch_the_loop(sampler, brief, least=least)
+    least, widest = swinging * brief.patience / 8, math.inf
+    if sampler.now > began:  # a swing that passed for rest at first is slow and small
+        least, widest = sampler.now - began, brief.test.step
+    swing, holding = watch_the_loop(sampler, brief, least=least, widest=widest)
     if swing:
         sampler.guard.precedent.pass_over_answers()
     elif holding is None:

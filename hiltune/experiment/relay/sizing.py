@@ -83,7 +83,7 @@ class Sizer:
             return own, _UNKNOWN * own
         if not self._tried:
             return other, min(max(_UNKNOWN * own, _UNSEEN * other), _UNLIKE * other)
-        # If the other channel is curved, letting go of it did less than the fit gives it credit for.
+        # If the other channel is curved, letting go of it did less than the fit believes.
         likeliest += max(self.unaided, 0.0) / self._tried * _MISCREDITED
         steepest = min(max(likeliest, _HIDDEN[way] * other), _UNSEEN * other)
         return min(own, steepest), steepest

@@ -31,8 +31,26 @@ def without_its_opening(swing: Trace) -> Trace:
     return Trace(swing.time, temperature, swing.setpoint, swing.heat, swing.cool, swing.process)
 
 
-def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float) -> Watched:
-    """Leaves the controller in charge, for `least` seconds unless it gives much heat unanswered."""
+def _runs_away(sampler: Sampler, brief: Brief, turns: list[float]) -> bool:
+    """A swing is quickest at its set point. A wrongly wired loop gathers pace from there."""
+    error, step = sampler.guard.window.level[-1] - sampler.latest.setpoint, brief.test.step
+    if turns or abs(error) < step:
+        return False
+    trace, way = sampler.trace(), 1 if error > 0 else -1
+    away = np.maximum.accumulate(way * (trace.temperature - trace.setpoint))
+    first, last = np.interp((away[0] + step / 5, away[-1] - step / 5), away, trace.time)
+    gathers = away[0] < step / 5 and first - trace.time[0] > 2 * (sampler.now - last)
+    return bool(
+        gathers
+        or (away[-1] > away[0] + step and brief.room(way, error + trace.setpoint[-1]) < abs(error))
+    )
+
+
+def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: float) -> Watched:
+    """Leaves the controller in charge, for `least` seconds unless it gives much heat unanswered.
+
+    The watch ends if the rig gets more than `widest` °C from its set point.
+    """
     guard, window, began = sampler.guard, sampler.guard.window, sampler.now
     sampler.auto(sampler.found.setpoint)
     turns, way = list[float](), 0
@@ -57,6 +75,8 @@ def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float) -> Watched:
                 lately = sampler.trace(moved_at)
                 return Watched(holding=round(float(np.mean(lately.heat - lately.cool)), 1))
             stalled = len(turns) > 1 and now - turns[-1] > _LATE * (turns[-1] - began) and still
-            if guard.near_limit or stalled or dose > _STILL_DOSE * brief.hot_step * brief.patience:
+            unanswered = dose > _STILL_DOSE * brief.hot_step * brief.patience
+            strayed = guard.near_limit or abs(level - sampler.latest.setpoint) > widest
+            if strayed or stalled or unanswered or _runs_away(sampler, brief, turns):
                 break
         return Watched(without_its_opening(sampler.trace()) if len(turns) == _TURNS else None)

@@ -23,6 +23,7 @@ _GROWTH, _TRIAL_GROWTH = 3.0, 5.0  # of a push over the largest that was answere
 _SECOND_LEVEL, _BELOW_THE_BURSTS = 1.6, 0.7  # of the heat that was first answered
 _SHARE_OF_ROOM = 0.85  # up to the edge of the range, that a move may use at the very worst
 _RELAY_CYCLE, _BRIEFEST = 30.0, 0.2  # seconds
+_BRIEF_MOVES = 3  # of cooling, after which a pulsed valve's luck has evened out
 _MOST_TRIALS = 5  # of cooling that shows nothing
 _UNTRIED_SHARE = 1 / 4  # of the room to a limit, for a channel that may be of any strength
 _BARELY_MORE = 1.3  # times the holding output, which is not meant to move the rig
@@ -53,12 +54,14 @@ class Relay:
             return False
         if self.made[way] >= ENOUGH_MOVES:
             return True
+        if way < 0 and self.made[way] < _BRIEF_MOVES and self._evidence.cooling_was_brief:
+            return False
         needed = _THOROUGH if self._evidence.brief.thorough else _ENOUGH_FOR_A_RUN
         return self._evidence.spread(way) < needed[self.made[way]]
 
     def needs_a_fair_trial(self, way: int) -> bool:
         again = way < 0 and 0 < self.made[way] < _MOST_TRIALS
-        if again and self._evidence.may_have_missed_the_cooling:
+        if again and self._evidence.cooling_is_feeble and self._evidence.cooling_was_brief:
             return True
         return 0 < self.largest[way] < self._evidence.fair_trial(way, self.resting)
 
@@ -269,7 +272,7 @@ class Relay:
         if rise > max(noise_floor, due / 4):
             self._unanswered, self.heater_works = 0, True
             return True
-        if excused:
+        if excused and not self._unanswered:
             return True
         self._unanswered += 1
         if due > max(1.0, 4 * noise_floor) or self._unanswered > (1 if self.heater_works else 3):

@@ -13,7 +13,7 @@ from hiltune.twin.model import Coil, Twin
 
 # The share of the error that a heater must leave, and cooling, which is worse to overlook.
 _NEEDED, _WORTH_KEEPING = 0.8, 0.93
-_EXPLAINED = 1.5  # as a `misfit`
+_EXPLAINED, _UNEXPLAINED = 1.5, 6.0  # as a `misfit`
 _FEEBLE = 0.02  # of the heater's slope
 
 
@@ -29,6 +29,8 @@ def with_cooling_if_needed(found: Fit, traces: Sequence[Trace], reference: float
     # Something is unexplained, which may have bent the quick fit. So both get the full search.
     cooled, uncooled = (estimate(traces, reference, cooling=each) for each in (True, False))
     best = found.twin if found.error < cooled.error else cooled.best
+    if uncooled.misfit > _UNEXPLAINED:
+        return best  # a twin that is so far off says nothing of what the rig lacks
     needed = min(found.error, cooled.error) < _WORTH_KEEPING * min(alone.error, uncooled.error)
     return best if needed and best.cooling_slope(reference) > _FEEBLE * best.hot.slope else None
 

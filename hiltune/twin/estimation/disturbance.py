@@ -31,11 +31,24 @@ def _keeps_enough(record: Sequence[Segment], delay: float) -> bool:
             seconds, time = np.diff(segment.time), segment.time[:-1] + delay  # when they arrive
             outputs = np.diff(getattr(segment, name)) / np.maximum(seconds, 1e-9)
             moved = np.abs(outputs - np.average(outputs, weights=seconds) * (name == "heat_dose"))
-            aside = np.any([(a < time) & (time < b) for a, b in segment.disturbed], axis=0)
+            # Cooling that comes late or runs on, as a compressor's does, would pass for an event.
+            near = delay * (name == "cool_dose")
+            spells = [(a - near < time) & (time < b + near) for a, b in segment.disturbed]
+            aside = np.any(spells, axis=0)
             whole, kept = whole + moved @ seconds, kept + moved @ (seconds * ~aside)
         if kept < _LEAST_KEPT * whole:
             return False
     return True
+
+
+def _is_the_answer(segment: Segment, spells: list[tuple[float, float]], delay: float) -> bool:
+    """Whether they hold most of the rig's rise under heat, which a relay gives all at once."""
+    rise = 0.0
+    for began, ended in spells:
+        heated = np.diff(np.interp((began - delay, ended), segment.time, segment.heat_dose))[0] > 0
+        before, after = np.interp((began, ended + delay), segment.read_at, segment.reading)
+        rise += heated * (after - before)
+    return bool(rise > (1 - _LEAST_KEPT) * np.ptp(segment.reading))
 
 
 def set_aside(record: Sequence[Segment], found: Fit) -> Iterator[list[Segment]]:
@@ -48,7 +61,7 @@ def set_aside(record: Sequence[Segment], found: Fit) -> Iterator[list[Segment]]:
         lost = sum(end - start for start, end in marked.disturbed)
         whole = [*record[:k], marked, *record[k + 1 :]]
         spared = lost <= _MOST_SHARE * np.ptp(marked.time) and marked.is_usable
-        if spared and _keeps_enough(whole, delay):
+        if spared and _keeps_enough(whole, delay) and not _is_the_answer(record[k], spells, delay):
             yield whole
 
 

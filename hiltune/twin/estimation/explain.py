@@ -21,6 +21,7 @@ _UNLIKE_DELAYS = 3  # two dead times that differ by this factor are not the same
 _RADIANT_RANGE = 30.0  # °C; over less, radiation cannot be told from a loss that is straight
 _OVER_THE_PROBES = 2.0  # times a probe's own noise, that may count as noise
 _FINEST = 0.015  # °C; a twin does no better, however quiet the probe
+_FINEST_SHARE = 4e-4  # nor than this share of a move
 _WELL_EXPLAINED, _ROUGHLY_EXPLAINED = 0.9, 3.0  # as a `misfit`
 _FINE, _ROUGH = 0.006, 0.03  # errors, as shares of the range of the readings
 # A further part, or a disturbance, is accepted only if it cuts the error to this share of itself.
@@ -216,7 +217,8 @@ def misfit(record: Sequence[Segment], found: Fit) -> float:
     # A twin with far too long a delay thins the record so much that its errors pass for noise.
     most = _OVER_THE_PROBES * max(noise_level(segment.reading) for segment in record)
     noise = min(noise_level(found.problem.errors(found.values)), max(most, _rounding(record)))
-    return found.error / max(noise, _rounding(record) / 2, _FINEST)
+    finest = max(_FINEST, _FINEST_SHARE * max(float(np.ptp(each.reading)) for each in record))
+    return found.error / max(noise, _rounding(record) / 2, finest)
 
 
 def _rounding(record: Sequence[Segment]) -> float:

@@ -84,7 +84,7 @@ class Fit:
         variance, shared = weights @ self.covariance @ weights, weights @ self.covariance[time]
         if self.structure.lags:  # a lag can trade places with the time constant, to no effect
             variance -= shared**2 / max(self.covariance[time, time], 1e-18)
-        return math.sqrt(max(variance, 0.0))
+        return math.sqrt(max(float(variance), 0.0))
 
 
 def fit(

@@ -167,7 +167,10 @@ class _Search:
         if best.gain != stated.gain:  # it names a mistake of the user's, so it must win outright
             plain = replace(best, gain=stated.gain)
             plain = self._improved(plain, setpoint_weight=[*_FINE_WEIGHTS, 1.0])
-            rivals += [plain] * (self._misfit(plain) < self._misfit(best) + _OUTRIGHT)
+            moves = _moves(self._spells, stated, self._cooling)
+            plain = self._descend(plain, [each for each in moves if "gain" not in each])
+            allowed = _OUTRIGHT * (len(self._spells) if best.gain < stated.gain else 1)
+            rivals += [plain] * (self._misfit(plain) < self._misfit(best) + allowed)
         return rivals
 
 
