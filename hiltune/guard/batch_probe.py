@@ -12,6 +12,7 @@ from collections import deque
 from typing import NamedTuple
 
 from hiltune.analysis.model import Sample
+from hiltune.errors import Trip
 from hiltune.guard import causes
 from hiltune.guard import thresholds as at
 from hiltune.guard.stillness import DOUBTFUL, LAST_CHANGES, Stillness, stopped_dead
@@ -86,6 +87,7 @@ class BatchProbe:
         self._felt_gap = 0.0  # from batch to jacket, as the glass has passed it on so far
         self._jump: _Jump | None = None
         self._stand = self._repeat = _Stand(math.nan, math.nan, math.nan)
+        self.has_failed = False
         self._sound_jacket = math.nan  # where the jacket was when the reading was last in order
 
     def expect(self, time_constant: float) -> None:
@@ -95,6 +97,17 @@ class BatchProbe:
     def has_jumped(self) -> bool:
         """Whether it has left the batch's course, and has yet to show that it is in the batch."""
         return self._jump is not None
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether a longer look might show it to be lifted out or frozen."""
+        due = max(self._stand.due, self._repeat.due)
+        return self.doubt is not None or due > at.SUSPECT_DUE
+
+    @property
+    def patience(self) -> float:
+        """Seconds in which any batch would have followed its jacket."""
+        return 2 * self._pace.slowest
 
     @property
     def reading(self) -> float:
@@ -125,7 +138,11 @@ class BatchProbe:
         self._pace.see(batch, jacket - batch, seconds, explained=self.believed == batch)
         if self.believed == batch and not window.unchanged:
             self._sound_jacket = jacket
-        self._check_stands(sample, seconds, room_below)
+        try:
+            self._check_stands(sample, seconds, room_below)
+        except Trip:
+            self.has_failed = True
+            raise
         self.doubt = self._doubt(sample)
 
     def _weigh(self, moved: float, gap: float, seconds: float) -> None:
@@ -181,7 +198,9 @@ class BatchProbe:
             stand.due += due
         repeated = self._repeat.due > at.FROZEN_DUE + at.FROZEN_COUNTS * min(window.resolution, 0.1)
         in_the_air = self._jump and _like_a_room(batch)  # where a quiet probe may well repeat
-        repeated &= sample.time - self._repeat.time > at.TURNING and not in_the_air
+        # At the height of an exotherm, a batch is level for longer than at any other turn.
+        turning = at.TURNING if gap > 0 else at.PEAKING
+        repeated &= sample.time - self._repeat.time > turning and not in_the_air
         if repeated or self._stillness.share_used(window) > 1:
             raise causes.frozen_batch(sample.process, sample.time - self._repeat.time, jacket)
         fell = self._jump and self._jump.sign < 0

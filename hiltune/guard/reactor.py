@@ -60,6 +60,7 @@ class ReactorCheck:
         self.probe = BatchProbe(steered=self.steered)
         self._limits = Span(limits.min_temperature, limits.max_temperature)
         self._excess: _Excess | None = None
+        self._jacket = math.nan
 
     @property
     def bounds(self) -> Span:
@@ -70,6 +71,8 @@ class ReactorCheck:
         """Where a jacket that has been asked to `present` may be asked to go next."""
         probe = self.probe
         span = Span.around(probe.believed, reach)
+        if probe.has_failed:  # the batch is then somewhere between there and the jacket
+            return span.within(Span.around(self._jacket, reach))
         if probe.believed != probe.reading:
             span = doubted_span(probe.reading, probe.believed, present, reach)
         if probe.doubt and self.steered:
@@ -80,6 +83,7 @@ class ReactorCheck:
         room_below = min(self.difference, sample.process - self._limits.low)
         if controls_batch and sample.process - sample.setpoint > at.JACKET_MOVE:
             room_below = 0.0  # whatever room its cascade has left, it is not holding the batch
+        self._jacket = sample.temperature
         self.probe.see(sample, room_below)
         batch = self.probe.window.level[-1]
         for sign in (1, -1):

@@ -67,7 +67,8 @@ LEASH = 1.0  # by which a doubted probe may still move the jacket
 STANDING, SHARE_FOLLOWED = 0.1, 0.08
 # It may stand while so much was due: after a fall to the room, otherwise, and without any change.
 LIFTED_DUE, STANDING_DUE, FROZEN_DUE, FROZEN_COUNTS = 1.5, 4.0, 0.5, 10
-TURNING = 150.0  # seconds for which it may stand in any case
+SUSPECT_DUE = 0.1  # a programme does not end on a reading that has stood while so much was due
+TURNING, PEAKING = 150.0, 600.0  # seconds for which it may stand, and above its jacket
 JACKET_MOVE, AT_THE_END = 2.0, 0.8  # the latter is a share of the room that the jacket has
 # Past max_difference, a jacket may go on by this much, and must turn within so long.
 JACKET_RUNS, CLOSING_DELAYS, LEAST_CLOSING = 3.0, 8, 600.0

@@ -121,6 +121,10 @@ class Sampler(RunKeeper):
         self._write(cascade.switch("batch"))
         self.auto(setpoint, volatile=self.volatile)
 
+    def limit_difference(self, difference: float) -> None:
+        assert self.controller.cascade
+        self._write(self.controller.cascade.encode_difference(difference))
+
     def expect(self, twin: Twin, temperature: float) -> None:
         """From now on the rig is held to this twin, as it is near `temperature`."""
         self.guard.vet(twin)
@@ -235,6 +239,12 @@ class Sampler(RunKeeper):
         """Samples until a reactor's batch has caught up enough for a step to `setpoint`."""
         if self.guard.reactor and not self.reading.controls_batch:
             self._while_the_batch_moves(lambda: self._governor.has_room_for(setpoint))
+
+    def prove_batch_probe(self) -> None:
+        """Samples until a suspect probe has followed the jacket, or has tripped the guard."""
+        if (reactor := self.guard.reactor) and reactor.probe.is_suspect:
+            probe, end = reactor.probe, self.now + reactor.probe.patience
+            self._sample_until(lambda: not probe.is_suspect or self.now > end, self._period)
 
     def walk_to(self, setpoint: float, settings: Settings | None) -> None:
         """Takes a reactor's jacket there as its batch follows, under `settings` if any."""

@@ -82,6 +82,7 @@ def test_a_frozen_probe_trips_before_the_difference_is_used_up(step):
     reactor.frozen = True
     assert reactor.trip(9000, lambda time: 45 - (time - EVENT) / 600).fault == Fault.FROZEN
     assert reactor.batch > 45 - 15
+    assert all(abs(end - reactor.batch) <= 15 for end in reactor.check.span(30, 15))
 
 
 @pytest.mark.parametrize("control", ["jacket", "hiltune"])

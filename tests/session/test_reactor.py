@@ -58,6 +58,15 @@ def test_a_bad_probe_ends_in_the_safe_state_inside_the_difference(kind, fault, t
     assert "too far from the batch" in result.reason  # it was found at 25 °C
 
 
+@pytest.mark.parametrize("control", ["jacket", "device"])
+def test_a_programme_does_not_end_on_a_probe_that_has_stopped_following(control, tmp_path):
+    """It is lifted out at the room's temperature, and the jacket leaves there only at the end."""
+    chilling = {"shape": "cubic", "start": 23, "end": 14, "duration": 1800}
+    case = Case({"programme": chilling}, "batch-probe-out", control=control)
+    result = run(SMALL, case, tmp_path, share=0.05)
+    assert (result.fault, result.misses(case)) == ("lifted-probe", [])
+
+
 def test_a_tuning_far_from_the_batch_stays_inside_the_difference(tmp_path):
     case = Case({"test": {"start": 34}, "search": {"quick": True}}, difference=6)
     assert run(SMALL, case, tmp_path).misses(case) == []

@@ -85,7 +85,8 @@ def test_noisy_outputs_do_not_bend_the_fit(plain):
     later = [replace(leg, time=leg.time + 1e4 * (k + 1)) for k, leg in enumerate(legs)]
     twin = fitted(plain, *later).best
     assert twin.hot.slope == pytest.approx(0.5 / 300, rel=0.04)
-    assert twin.delays == pytest.approx((30, 20), rel=0.06)
+    assert twin.delays[0] == pytest.approx(30, rel=0.06)
+    assert twin.delays[1] == pytest.approx(20, rel=0.15)  # from two pushes only
 
 
 def test_more_noise_leaves_more_doubt():

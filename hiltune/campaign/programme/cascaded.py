@@ -1,9 +1,10 @@
 """The curve itself, sent to the controller's own cascade as the batch's set point."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hiltune.analysis.model import Trace
+from hiltune.analysis.model import Sample, Trace
 from hiltune.campaign.programme.follower import Foresight, Probe
 from hiltune.campaign.programme.metered import Metered
 from hiltune.campaign.programme.scheduled import needs_its_plan
@@ -17,6 +18,9 @@ from hiltune.session.session import Session
 # Of the difference. A cascade's limit holds only the jacket's set point, and on the way to the
 # start a jacket under untuned loops overshoots that by up to a quarter.
 _SHARE = 0.8
+# The overshoot goes with the size of the step. So for a start more than so many K away, the limit
+# is at first only this share of itself, for so many seconds.
+_FAR, _AT_FIRST, _AT_FIRST_FOR = 3.0, 0.6, 420.0
 
 
 class Cascaded(Metered):
@@ -34,6 +38,7 @@ class Cascaded(Metered):
         # The jacket's twin says nothing of how the batch will follow.
         super().__init__(rig, controller, found.settings, None, curve, Probe.BATCH, planned=False)
         assert rig.process
+        self._start = curve.start
         self._usual = round(_SHARE * rig.process.max_difference, 1)
         self._difference = min(difference_for(rig, *curve.extremes), self._usual)
         cascade.encode_difference(self._difference)  # refuses one that it cannot hold
@@ -53,4 +58,15 @@ class Cascaded(Metered):
         sampler = session.sampler
         running = sampler.reading.controls_batch and sampler.reading.mode == "auto"
         here = sampler.reading.setpoint if running else round(sampler.latest.process, 2)
-        sampler.control_batch(here, self._difference)
+        is_far = not earlier and abs(self._start - sampler.latest.process) > _FAR
+        sampler.control_batch(here, round(self._difference * (_AT_FIRST if is_far else 1), 1))
+        self._sampler, self._widens_at = (
+            sampler,
+            sampler.now + _AT_FIRST_FOR if is_far else math.inf,
+        )
+
+    def setpoint(self, path: Curve, time: float, sample: Sample) -> float:
+        if sample.time >= self._widens_at:
+            self._widens_at = math.inf
+            self._sampler.limit_difference(self._difference)
+        return super().setpoint(path, time, sample)

@@ -94,6 +94,7 @@ class Course:
             while last or self._recipe.legs[self._leg].halt:
                 self._earlier.append(self._session.store.trace(self._curve_runs[-1].run_id))
                 last = self._after_a_gap(last) if last else self._after_a_leg()
+            self._sampler.prove_batch_probe()
             left = self._leave(self._table.at_end, self._recipe.curve.end)
         except BaseException as error:
             self._after(error)
