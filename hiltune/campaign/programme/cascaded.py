@@ -18,9 +18,9 @@ from hiltune.session.session import Session
 # Of the difference. A cascade's limit holds only the jacket's set point, and on the way to the
 # start a jacket under untuned loops overshoots that by up to a quarter.
 _SHARE = 0.8
-# The overshoot goes with the size of the step. So for a start more than so many K away, the limit
-# is at first only this share of itself, for so many seconds.
-_FAR, _AT_FIRST, _AT_FIRST_FOR = 3.0, 0.6, 420.0
+# The overshoot goes with the size of the step. So after a step of the batch's set point by so many
+# K, the limit is only this share of itself for so many seconds.
+_LARGE_STEP, _AT_FIRST, _AT_FIRST_FOR = 2.0, 0.6, 420.0
 
 
 class Cascaded(Metered):
@@ -38,7 +38,6 @@ class Cascaded(Metered):
         # The jacket's twin says nothing of how the batch will follow.
         super().__init__(rig, controller, found.settings, None, curve, Probe.BATCH, planned=False)
         assert rig.process
-        self._start = curve.start
         self._usual = round(_SHARE * rig.process.max_difference, 1)
         self._difference = min(difference_for(rig, *curve.extremes), self._usual)
         cascade.encode_difference(self._difference)  # refuses one that it cannot hold
@@ -58,15 +57,15 @@ class Cascaded(Metered):
         sampler = session.sampler
         running = sampler.reading.controls_batch and sampler.reading.mode == "auto"
         here = sampler.reading.setpoint if running else round(sampler.latest.process, 2)
-        is_far = not earlier and abs(self._start - sampler.latest.process) > _FAR
-        sampler.control_batch(here, round(self._difference * (_AT_FIRST if is_far else 1), 1))
-        self._sampler, self._widens_at = (
-            sampler,
-            sampler.now + _AT_FIRST_FOR if is_far else math.inf,
-        )
+        sampler.control_batch(here, self._difference)
+        self._sampler, self._asked, self._widens_at = sampler, here, math.inf
 
     def setpoint(self, path: Curve, time: float, sample: Sample) -> float:
-        if sample.time >= self._widens_at:
-            self._widens_at = math.inf
+        before, self._asked = self._asked, super().setpoint(path, time, sample)
+        if abs(self._asked - before) > _LARGE_STEP:
+            self._sampler.limit_difference(round(_AT_FIRST * self._difference, 1))
+            self._widens_at = sample.time + _AT_FIRST_FOR
+        elif sample.time >= self._widens_at:
             self._sampler.limit_difference(self._difference)
-        return super().setpoint(path, time, sample)
+            self._widens_at = math.inf
+        return self._asked
