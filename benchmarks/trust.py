@@ -19,7 +19,7 @@ from unittest.mock import patch
 
 from benchmarks.race.entrants import GUIDED, enter
 from benchmarks.race.rigs import ROOM, RaceRig, awkward_rig, own_swing
-from benchmarks.race.truth import Truth, warm_up_seconds
+from benchmarks.race.truth import Truth, dead_times
 from hiltune.campaign.guided import GuidedMethod
 from hiltune.settings import Settings
 from plant_sim.faults import Fault
@@ -105,7 +105,7 @@ def run_rig(entrant: str, faulty: bool, seed: int) -> Result:
         "ms": verdict["ms"],
         "ms_range": verdict["ms_range"],
         "marked": verdict["unconfirmed"],
-        "dead_times": (entry["rig_seconds"] - warm_up_seconds(rig)) / rig.dead_time,
+        "dead_times": dead_times(rig, entry["rig_seconds"]),
         "spent": {kind: seconds / rig.dead_time for kind, seconds in entry["spent"].items()},
         "measured": [zone for zone, margins in entry["margins"].items() if margins["measured"]],
         "out_of_range": max(over[way] for way in over if way not in _pushed(rig)),

@@ -47,11 +47,15 @@ class Results:
             **self._truth.living(settings),
         }
 
+    @property
+    def most_overlap(self) -> float:
+        """Overlap is what wastes energy, so the best may have no more of it than guided chose."""
+        return max((self.of("guided")["settings"] or {}).get("overlap", 0.0), 0.0)
+
     def _best(self) -> dict:
         """Guided's result is a starting point too, so it cannot look good by a weak search."""
-        first = self._kept("search", lambda: {"settings": self._truth.best().as_dict()})
         rivals = [Settings(**found) for found in [self.of("guided")["settings"]] if found]
-        settings = self._truth.refined(Settings(**first["settings"]), rivals).as_dict()
+        settings = self._truth.best(rivals, self.most_overlap).as_dict()
         return {"settings": settings, **self._scored(settings)}
 
     def _entry(self, name: str) -> dict:

@@ -10,15 +10,15 @@ import numpy as np
 from benchmarks.race import relay
 from benchmarks.race.entrants import CLOSED_LOOP, FROM_LOG, RULES, UNREAD
 from benchmarks.race.results import BEST, Results
-from benchmarks.race.truth import MAX_SENSITIVITY
+from benchmarks.race.truth import MAX_SENSITIVITY, dead_times
 
 _LIVING = {"overshoot": 2, "recovery": 0, "waste": 1}
 _TITLES = {"ratio": "FR / best", "ms": "True Ms", "dead_times": "Dead times", "waste": "Waste, %"}
 # At the median, and at worst.
 _WITHOUT_MANUAL = {"ratio": (1.15, 1.6), "ms": (2.6, 2.6), "dead_times": (100,)}
 _TARGETS = {
-    "guided": {"ratio": (1.1, 1.35), "ms": (2.1, 2.5), "dead_times": (55, 110), "waste": (3,)},
-    "quick": {"ratio": (1.2, 1.7), "ms": (2.1, 2.8), "dead_times": (25,)},
+    "guided": {"ratio": (1.1, 1.5), "ms": (2.1, 2.5), "dead_times": (35, 80), "waste": (3,)},
+    "quick": {"ratio": (1.2, 1.7), "ms": (2.1, 2.8), "dead_times": (10, 20)},
     FROM_LOG: {"ratio": (1.15,), "dead_times": (35,)},
     CLOSED_LOOP: _WITHOUT_MANUAL,
     UNREAD: _WITHOUT_MANUAL,
@@ -26,9 +26,10 @@ _TARGETS = {
 
 
 def best_achievable(rig: Results, entrants: Sequence[str]) -> float:
-    """The search's best, unless an entrant did better within the cap."""
+    """The search's best, unless an entrant did better within the caps."""
     results = (rig.of(name) for name in (BEST, *entrants))
-    return min(result["fr"] for result in results if result["ms"] <= MAX_SENSITIVITY)
+    calm = (result for result in results if result["ms"] <= MAX_SENSITIVITY)
+    return min(each["fr"] for each in calm if each["settings"]["overlap"] <= rig.most_overlap)
 
 
 def _figures(rigs: Sequence[Results], entrants: Sequence[str], name: str) -> dict[str, list[float]]:
@@ -38,7 +39,7 @@ def _figures(rigs: Sequence[Results], entrants: Sequence[str], name: str) -> dic
         "ms": [result["ms"] for _, result in results],
         "runs": [sum(run["number"] > 0 for run in result["runs"]) for _, result in results],
         **{key: [result[key] for _, result in results] for key in _LIVING},
-        "dead_times": [result["rig_seconds"] / rig.rig.dead_time for rig, result in results],
+        "dead_times": [dead_times(rig.rig, result["rig_seconds"]) for rig, result in results],
     }
 
 
@@ -65,11 +66,12 @@ def _standings(rigs: Sequence[Results], entrants: Sequence[str]) -> str:
                 _number(median(found["ms"]), 2),
                 _number(max(found["ms"]), 2),
                 f"{median(found['dead_times']):.0f}",
+                f"{max(found['dead_times']):.0f}",
                 *(_number(median(found[key]), places) for key, places in _LIVING.items()),
                 str(len(rigs) - len(with_result)),
             ]
         )
-    head = ("Entrant", "Runs", "FR / best", "worst", "Ms", "worst", "Dead times")
+    head = ("Entrant", "Runs", "FR / best", "worst", "Ms", "worst", "Dead times", "worst")
     return _table((*head, "Overshoot, °C", "Load recovery", "Waste, %", "No result"), rows)
 
 

@@ -159,7 +159,7 @@ class Truth:
         found = {} if self._rig.cools else {"xp_c": self._config.controller.xp_c, "overlap": 0}
         return PAPER_SPACE.snap(replace(settings, **found))
 
-    def best(self, overlap: tuple[float, float] = (-10, 20), effort: int = 7) -> Settings:
+    def _evolved(self, overlap: tuple[float, float], effort: int) -> Settings:
         """The lowest FR on the grid with Ms at most 2. No cap is put on ti."""
         delay = self._rig.dead_time
 
@@ -184,21 +184,31 @@ class Truth:
         finalists = sorted({settings_at(x) for x in result.population}, key=cost)[:10]
         return min(finalists, key=partial(self._cost, noises=_SCORE_NOISES))
 
-    def refined(self, best: Settings, rivals: Sequence[Settings]) -> Settings:
-        """Searches the other side of zero overlap, then walks downhill from all that is known."""
-        other = self.best((-10, 0) if best.overlap > 0 else (0.1, 20), effort=4)
-        cost = cache(partial(self._cost, noises=_WALK_NOISES))
-        starts = sorted({best, other, *rivals}, key=cost)
+    def best(self, rivals: Sequence[Settings], most_overlap: float) -> Settings:
+        """Searches each side of zero overlap, then walks downhill from all that is known."""
+        sides = [(-10.0, 0.0), *[(0.05, most_overlap)] * (most_overlap > 0)]
+        found = [self._evolved(side, effort=6 // len(sides) + 1) for side in sides]
+
+        @cache
+        def cost(settings: Settings) -> float:
+            return (
+                self._cost(settings, _WALK_NOISES) if settings.overlap <= most_overlap else math.inf
+            )
+
+        starts = sorted({*found, *rivals}, key=cost)
         ends = {self._held(_walk(cost, start)) for start in starts[:2]}
         return min(ends.union(starts), key=partial(self._cost, noises=_SCORE_NOISES))
 
 
-def warm_up_seconds(rig: RaceRig) -> float:
-    """What full output needs to bring the rig, as it is met, to the test's start."""
+def dead_times(rig: RaceRig, seconds: float) -> float:
+    """A campaign's time, beyond what the warm-up would take at full output."""
+    return (seconds - _warm_up_seconds(rig)) / rig.dead_time
+
+
+def _warm_up_seconds(rig: RaceRig) -> float:
     plant = Rig(rig.config.model_copy(update={"faults": ()}))
-    plant.advance(rig.warm_up)
     test, began = rig.test, plant.time
-    if test.start - 1 <= plant.temperature <= test.target + 1 or rig.warm_up:
+    if rig.warm_up or test.start - 1 <= plant.temperature <= test.target + 1:
         return 0.0
     way = 1 if plant.temperature < test.start else -1
     plant.set_mode("manual")

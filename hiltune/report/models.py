@@ -15,7 +15,7 @@ from hiltune.report.tuning import before_and_after
 
 _CHANNELS = {"hot": "Heating", "cold": "Cooling"}
 _READINGS = {"fit": "Least squares", "broida": "Broida"}
-_TRIED_BY = {"pulses": "the pulses", "moves": "the set-point moves"}
+_TRIED_BY = {"pulses": "the relay test", "moves": "the set-point moves"}
 
 
 class _Row(NamedTuple):

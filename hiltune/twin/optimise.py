@@ -7,6 +7,7 @@ from functools import cache
 from itertools import combinations, product
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import differential_evolution
 
 from hiltune.analysis.law import Form
@@ -195,39 +196,55 @@ def _evolve(
     highs = Settings(25 * hot, 40 * cold, math.inf, 1.2 * delay, math.inf)
     ends = np.array([space.snap(lows).as_tuple(), space.snap(highs).as_tuple()])
     logarithmic = np.array([name in ("xp_h", "xp_c", "ti") for name in NAMES])
+    known = np.array([seed.as_tuple() for seed in seeds[-_POPULATION // 2 :]])
 
-    def scaled(values: Array) -> Array:
-        return np.where(logarithmic, np.log(np.maximum(values, 1e-9)), values)
-
-    low, high = np.sort(scaled(ends), axis=0)
-
-    def settings_at(shares: Array) -> Settings:
-        values = low + shares * (high - low)
-        values[logarithmic] = np.exp(values[logarithmic])
+    def settings_at(values: Array) -> Settings:
         return space.snap(Settings.of(values))
 
-    population = np.random.default_rng(0).random((_POPULATION, len(NAMES)))
-    known = scaled(np.array([seed.as_tuple() for seed in seeds[-_POPULATION // 2 :]]))
-    population[: len(known)] = np.clip((known - low) / np.maximum(high - low, 1e-9), 0, 1)
-    return settings_at(fittest(lambda shares: cost(settings_at(shares)), population, generations))
+    box = Box(ends, logarithmic)
+    return settings_at(box.fittest(lambda values: cost(settings_at(values)), known, generations))
 
 
-def fittest(
-    cost: Callable[[Array], float], population: Array, generations: int, tolerance: float = 0.002
-) -> Array:
-    """The best descendant of these rows, whose numbers all lie between 0 and 1. Repeatable."""
-    found = differential_evolution(
-        cost,
-        [(0, 1)] * population.shape[1],
-        strategy="randtobest1bin",
-        init=population,
-        maxiter=generations,
-        recombination=0.9,
-        tol=tolerance,
-        polish=False,
-        seed=0,
-    )
-    return np.asarray(found.x)
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Where a search looks: between the two rows of `ends`, on a log scale where so marked."""
+
+    ends: Array
+    logarithmic: NDArray[np.bool_]
+
+    def _evened(self, values: Array) -> Array:
+        return np.where(self.logarithmic, np.log(np.maximum(values, 1e-9)), values)
+
+    def fittest(
+        self,
+        cost: Callable[[Array], float],
+        known: Array,
+        generations: int,
+        tolerance: float = 0.002,
+    ) -> Array:
+        """The best descendant of the `known` rows, and of random ones. Repeatable."""
+        low, high = np.sort(self._evened(self.ends), axis=0)
+
+        def values_at(shares: Array) -> Array:
+            values: Array = low + shares * (high - low)
+            values[self.logarithmic] = np.exp(values[self.logarithmic])
+            return values
+
+        population = np.random.default_rng(0).random((_POPULATION, len(low)))
+        shares = (self._evened(known) - low) / np.maximum(high - low, 1e-9)
+        population[: len(known)] = shares.clip(0, 1)
+        found = differential_evolution(
+            lambda shares: cost(values_at(shares)),
+            [(0, 1)] * len(low),
+            strategy="randtobest1bin",
+            init=population,
+            maxiter=generations,
+            recombination=0.9,
+            tol=tolerance,
+            polish=False,
+            seed=0,
+        )
+        return values_at(found.x)
 
 
 def _polish(cost: Callable[[Settings], float], space: Space, best: Settings) -> Settings:

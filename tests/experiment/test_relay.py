@@ -135,3 +135,25 @@ def test_cooling_is_seen_apart_from_letting_go_of_the_heat():
     twin, trace = pulse(rig, brief)
     assert trace.cool.max() >= 45
     assert twin.cooling_slope(62.5) == pytest.approx(0.5 / 200, rel=0.15)
+
+
+def test_a_plain_rig_is_known_within_fifteen_dead_times():
+    rig = block(sensor={"noise": 0.02})
+    hot = pulse(rig)[0].hot
+    assert (hot.slope, hot.dead_time) == pytest.approx((0.5 / 300, 30), rel=0.05)
+    assert rig.time < 15 * 30
+
+
+@pytest.mark.parametrize("curve", [{"heater_dimmer": True}, {"heater_threshold": 8}])
+@pytest.mark.parametrize("cooling", [0.3, 3])
+def test_a_steep_heater_and_an_unlike_cooling_keep_to_the_range(curve, cooling):
+    rig = block({"hot_gain": 1.5, "cold_gain": cooling} | curve, sensor={"noise": 0.02})
+    pulse(rig)
+    assert TEST.start - TEST.step < rig.trough and rig.peak < TEST.target + TEST.step
+
+
+def test_a_fan_that_a_small_step_does_not_show_is_turned_up():
+    rig = block({"cold_gain": 0.5, "temperature": 22}, valve={"cycle": 0, "exponent": 3})
+    test, left_out = replace(TEST, start=5), ("hot_step", "cold_step")
+    twin = pulse(rig, replace(BRIEF, test=test, min_temperature=-20, left_out=left_out))[0]
+    assert twin.cold and rig.trough < 10

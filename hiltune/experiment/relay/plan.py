@@ -17,7 +17,7 @@ from hiltune.twin.model import Twin
 
 _MOST_PROBES, _MOST_MOVES = 5, 20
 _LOG_MOVES, _LOG_REACH = 3, 3  # what a log is worth, and how many steps beyond it that holds
-_NEAR = (1.5, 0.75)  # steps from the middle of the test: with a run to come, and without
+_NEAR = (1.5, 0.75)  # steps from the middle of the test: for the time scale alone, and for a tuning
 _FEWEST_NEAR = (2, 3)  # moves, likewise
 _ROOMY = 0.4  # of the range's width
 _UNKNOWN = 1.0  # relative error of a slope
@@ -29,7 +29,7 @@ def identify(
     """Yields orders, is sent their samples, and returns a rough twin.
 
     `holding` is the output thought to hold the rig where it is. With a `prior` twin the rig's
-    time scale is known, so the first pulses are planned and not felt for.
+    time scale is known, so the first moves are planned and not felt for.
     """
     holding = brief.allowed(holding)
     if brief.swing:
@@ -102,7 +102,7 @@ class _Identification:
 
     def _conclude(self, twin: Twin) -> Generator[Order, Samples, Twin]:
         evidence = self._evidence
-        # The pulses may be spent before a heater that shows next to nothing has had its trial.
+        # The moves may be spent before a heater that shows next to nothing has had its trial.
         if self._relay.needs_a_fair_trial(1) and evidence.give_up_the_heater(self._relay.resting):
             twin = yield from self._refit()
         fit = evidence.fit
@@ -117,7 +117,7 @@ class _Identification:
         return twin if self._log.unknown else self._log.twin or twin
 
     def _from_log(self) -> Generator[Order, Samples, Twin | None]:
-        """A channel that the log shows well counts as pulsed already."""
+        """A channel that the log shows well counts as moved already."""
         brief, relay = self._brief, self._relay
         if brief.logged is None:
             return None
@@ -188,7 +188,7 @@ class _Identification:
                 boldness, strength = 1.6 * boldness, strength if answer > 0 else 1
         if answer <= 0:
             raise unclear(way)
-        return twin  # the rig has answered, if unclearly; pulses start from the user's step
+        return twin  # the rig has answered, if unclearly; moves start from the user's step
 
     def _delay_shown(self) -> Generator[Order, Samples, float | None]:
         evidence, twin = self._evidence, (yield from self._refit())

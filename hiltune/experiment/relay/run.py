@@ -10,7 +10,6 @@ import numpy as np
 
 from hiltune.analysis.model import Channel, Sample, StepTest
 from hiltune.errors import Fault, HiltuneError, Surprise, Trip
-from hiltune.experiment.moves import attempt_moves
 from hiltune.experiment.pause import carry_on
 from hiltune.experiment.relay.found import (
     is_in_mid_move,
@@ -22,6 +21,7 @@ from hiltune.experiment.relay.log import Brief, Log, Order, Samples
 from hiltune.experiment.relay.plan import identify
 from hiltune.experiment.relay.probing import StillMoving
 from hiltune.experiment.relay.quieting import wait_for_a_steady_trend, wait_for_calm
+from hiltune.experiment.relay.setpoint import attempt_moves
 from hiltune.experiment.relay.swing import watch_the_loop
 from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
@@ -43,15 +43,15 @@ _MOST_SURPRISES = 5  # from a rig that answers in between
 _LEAST_STEP = 4.0
 _PATIENCE = 2  # times as long as its first answer took, for which a rig is heated to ask again
 _RESTING = 2  # delays for which the output is off after a surprise, before the twin is fitted again
-_DEAD_TIMES_TO_GO = 70  # in a guided campaign, after its first model
+_DEAD_TIMES_TO_GO = (65, 12)  # after the first model: in a guided campaign, and in a quick one
 
 
 def relay_test(
     session: Session, prior: Twin | None, logged: LoggedTest | None = None, *, thorough: bool = True
 ) -> Twin:
-    """Stores the pulses as one run, and returns a rough twin. The rig is left in manual.
+    """Stores the test as one run, and returns a rough twin. The rig is left in manual.
 
-    Without manual mode, moves of the set point take their place. What an earlier test has
+    Without manual mode, the test is made through the set point. What an earlier test has
     `logged` is not asked of the rig again.
     """
     rig, sampler = session.rig, session.sampler
@@ -76,10 +76,8 @@ def relay_test(
     if any(run.kind == "pulses" for run in earlier):
         _let_old_pulses_pass(session, brief)
     elif may_be_watched(sampler.reading, rig) and not sampler.closed_loop:
-        brief, watches = (
-            _watch(session, brief, began, swinging=is_swinging(sampler.reading, rig)),
-            1,
-        )
+        swinging = is_swinging(sampler.reading, rig)
+        brief, watches = _watch(session, brief, began, swinging=swinging), 1
     left = _MOST_REPEATS
     while left:
         log = Log(sampler.latest, brief.first_period, brief.swing)
@@ -196,10 +194,8 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
         while isinstance(step, Order):
             if step.twin and not foretold:
                 foretold = True
-                session.expect_to_end(
-                    (_DEAD_TIMES_TO_GO / 6 if rig.search.quick else _DEAD_TIMES_TO_GO)
-                    * step.twin.apparent_dead_time
-                )
+                to_go = _DEAD_TIMES_TO_GO[rig.search.quick]
+                session.expect_to_end(to_go * step.twin.apparent_dead_time)
             longest_wait = max(longest_wait, step.wait)
             if log.fitted and log.fitted is not vetted:
                 # A twin that is refused is no sign that the rig has answered.

@@ -1,6 +1,7 @@
 """Watches a loop that is found swinging. Its own swing is a relay test, and needs no first move."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ _SAMPLES = 60  # in the time so far
 _LEAST_MOVE = 0.15  # °C, beyond the noise
 _STILL_DOSE = 1 / 4  # of the allowance of unanswered heat, that a still reading may be given
 _LATE = 3.0  # times the longest half of a cycle so far
-UNREAD_SHARE = 1 / 4  # of the watch, in which outputs from before it were still arriving
+_UNREAD_SHARE, _AT_REST = 1 / 4, 0.6  # of the watch, which is a dead time or more; and °C
 
 
 class Watched(NamedTuple):
@@ -26,9 +27,11 @@ class Watched(NamedTuple):
 
 
 def without_its_opening(swing: Trace) -> Trace:
-    opening = swing.time < swing.time[0] + UNREAD_SHARE * np.ptp(swing.time)
-    temperature = np.where(opening, np.nan, swing.temperature)
-    return Trace(swing.time, temperature, swing.setpoint, swing.heat, swing.cool, swing.process)
+    """Its first readings answer outputs that nobody logged, unless the rig was at rest."""
+    if not np.ptp(swing.temperature) > _AT_REST:
+        return swing
+    opening = swing.time < swing.time[0] + _UNREAD_SHARE * np.ptp(swing.time)
+    return replace(swing, temperature=np.where(opening, np.nan, swing.temperature))
 
 
 def _runs_away(sampler: Sampler, brief: Brief, turns: list[float]) -> bool:
@@ -52,7 +55,8 @@ def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: floa
     The watch ends if the rig gets more than `widest` °C from its set point.
     """
     guard, window, began = sampler.guard, sampler.guard.window, sampler.now
-    sampler.auto(sampler.found.setpoint)
+    if sampler.reading.mode != "auto":
+        sampler.auto(sampler.reading.setpoint)
     turns, way = list[float](), 0
     furthest = stood_at = window.level[-1]
     moved_at, dose = began, 0.0

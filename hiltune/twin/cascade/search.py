@@ -12,12 +12,12 @@ from hiltune.analysis.rules import band_of
 from hiltune.settings import Loops, Outer, Settings
 from hiltune.twin.cascade.model import Reactor
 from hiltune.twin.cascade.objective import Expected, Objective
-from hiltune.twin.optimise import Caps, fittest
+from hiltune.twin.optimise import Box, Caps
 
 Snap = Callable[[Loops], Loops]  # to the nearest that the controller may be given
 
 _OVER_CAP, _OVER_SENSITIVITY = 1e6, 1e9
-_POPULATION, _GENERATIONS, _TOLERANCE = 24, 36, 0.003
+_GENERATIONS, _TOLERANCE = 36, 0.003
 # A low gain is easy to get right, and would draw a single search away from a better high one.
 _GAINS = ((0.2, 2.0), (2.0, 25.0))
 _OVERSHOOT, _OVERSHOOT_PRICE = 0.04, 10.0  # of the step, that is free; and of FR, for a whole step
@@ -109,23 +109,14 @@ def _evolved(
         ]
     )
 
-    def evened(values: Array) -> Array:
-        return np.where(_LOGARITHMIC, np.log(np.maximum(values, 1e-9)), values)
-
-    low, high = np.sort(evened(ends), axis=0)
-
-    def loops_at(shares: Array) -> Loops:
-        values = low + shares * (high - low)
-        values[_LOGARITHMIC] = np.exp(values[_LOGARITHMIC])
+    def loops_at(values: Array) -> Loops:
         loops = scaled(reactor, at, list(values))
         if ratio := reactor.jacket.form.cool_ratio:  # xp_c does nothing, so it shows that in force
             loops = replace(loops, inner=replace(loops.inner, xp_c=ratio * loops.inner.xp_h))
         return snap(loops)
 
-    population = np.random.default_rng(0).random((_POPULATION, len(low)))
     gain = min(2 * gains[0], gains[1])
     usual = [(w, w, 12, 0.3, gain, ti, td) for w in (2, 4) for ti in (1, 5) for td in (0.2, 1, 2)]
-    population[: len(usual)] = np.clip(
-        (evened(np.array(usual)) - low) / np.maximum(high - low, 1e-9), 0, 1
-    )
-    return loops_at(fittest(lambda row: cost(loops_at(row)), population, _GENERATIONS, _TOLERANCE))
+    box = Box(ends, _LOGARITHMIC)
+    found = box.fittest(lambda row: cost(loops_at(row)), np.array(usual), _GENERATIONS, _TOLERANCE)
+    return loops_at(found)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.race.entrants import enter
-from benchmarks.race.rigs import race_rig
+from benchmarks.race.rigs import own_swing, race_rig
 from benchmarks.race.truth import Truth
 from benchmarks.situations import delay_of
 from benchmarks.trust import INVENTED
@@ -112,6 +112,26 @@ def test_a_sound_rig(name):
     true, verdict = Truth(rig).ms(Settings(**result["settings"])), result["verdict"]
     assert true < 2.3 and true < 1.2 * verdict["ms"]
     assert verdict["ms_range"][0] <= verdict["ms"] <= verdict["ms_range"][1]
+
+
+def test_a_swinging_loop_is_watched_and_not_left_to_cool():
+    rig = SITUATIONS["found swinging"]
+    result = enter(rig, "quick")
+    assert result["spent"]["swing"] > 2 * rig.dead_time and "wait" not in long(result, rig)
+    assert result["extremes"][0] > min(own_swing(replace(rig, situations=("found swinging",)))) - 1
+    assert result["rig_seconds"] < 25 * rig.dead_time
+    assert Truth(rig).ms(Settings(**result["settings"])) < 2.3
+
+
+def long(result, rig):
+    return [kind for kind, seconds in result["spent"].items() if seconds > rig.dead_time]
+
+
+def test_wires_swapped_under_a_strong_cooler_are_caught_well_above_the_lower_limit():
+    rig = rig_of({"plant": {"coil": 150, "coolant": -15}, "controller": {"setpoint": 25}}, start=25)
+    result = enter(rig, "guided", lambda rig: rig.inject(Fault(kind="swapped-wiring", at=2000)))
+    assert result["status"] == "failed" and "wrong way" in result["reason"]
+    assert result["extremes"][0] > rig.limits[0] + 5
 
 
 def test_a_bath_that_boils_is_not_taken_for_a_failed_heater():

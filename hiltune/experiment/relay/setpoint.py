@@ -1,4 +1,4 @@
-"""Identification without manual mode: set-point moves under the controller's own settings.
+"""The relay test without a manual mode: set-point moves under the controller's own settings.
 
 Each move ends once the rig has gone part of the way, so a sluggish loop is pushed with a set point
 well beyond where the rig will go, and nothing waits for a steady state.
@@ -19,6 +19,7 @@ from hiltune.guard.answer import Push, unclear
 from hiltune.guard.forecast import forecast
 from hiltune.history.records import Outcome
 from hiltune.session.session import Session
+from hiltune.twin.estimation.channels import with_cooling_if_needed
 from hiltune.twin.estimation.explain import plain_fits
 from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.law import Spell
@@ -296,7 +297,13 @@ class _Moves:
         asked = float(trace.cool[:-1] @ np.diff(trace.time)) / self._apparent_dead_time(twin)
         if asked == 0 and self._sampler.controller.reads_output:
             return _was_idle(trace)
-        return asked > _FAIR_TRIAL and cold is not None and cold.slope < _FEEBLE * twin.hot.slope
+        if not (asked > _FAIR_TRIAL and cold and cold.slope < _FEEBLE * twin.hot.slope):
+            return False
+        assert self._fit
+        # The quick fit may have been bent by something else, such as a cold sample.
+        is_read, middle = self._sampler.controller.reads_output, self._brief.middle
+        look = partial(with_cooling_if_needed, self._fit, [*self._brief.earlier, trace], middle)
+        return not (is_read and self._sampler.meanwhile(look))
 
     def _refit(self) -> Twin:
         sampler, brief = self._sampler, self._brief
