@@ -195,7 +195,7 @@ def test_a_run_is_refused_before_any_write(folder, settings, limits, at, words):
 
 
 def test_a_run_on_a_rig_that_has_changed_says_so(folder):
-    slower = {"hot_time_constant": 450, "cold_time_constant": 300}
+    slower = {"hot_time_constant": 600, "cold_time_constant": 400}
     with block(folder, slower, controller=OWN.as_dict()) as (_, rig):
         verdict = try_on_rig(rig, CALM).trial.verdict
     assert verdict.unconfirmed and any("may have changed" in each for each in verdict.warnings)

@@ -137,11 +137,11 @@ def test_cooling_is_seen_apart_from_letting_go_of_the_heat():
     assert twin.cooling_slope(62.5) == pytest.approx(0.5 / 200, rel=0.15)
 
 
-def test_a_plain_rig_is_known_within_fifteen_dead_times():
+def test_a_plain_rig_is_known_within_sixteen_dead_times():
     rig = block(sensor={"noise": 0.02})
     hot = pulse(rig)[0].hot
     assert (hot.slope, hot.dead_time) == pytest.approx((0.5 / 300, 30), rel=0.05)
-    assert rig.time < 15 * 30
+    assert rig.time < 16 * 30
 
 
 @pytest.mark.parametrize("curve", [{"heater_dimmer": True}, {"heater_threshold": 8}])

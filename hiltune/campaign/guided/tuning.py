@@ -152,9 +152,10 @@ class GuidedMethod:
             slow = runs[-1].fr > _FAR_SLOWER * (runs[-1].predicted_fr or math.inf)
             if not slow:
                 self._recommend(runs)  # the campaign may end during the fit
+            was_seen = self._adviser.twin.form.ramp
             self._adopt(refit(self._session, self._adviser.twin))
-            # Noise can hide a ramp from a single leg, but not from both the law and the score.
-            if slow and (ramp := self._adviser.twin.form.ramp):
+            # Noise can hide a ramp from one leg. The law must show it twice, or the score too.
+            if (slow or was_seen) and (ramp := self._adviser.twin.form.ramp):
                 self.trials.regulator.actuators.heed_ramp(ramp / 60, self.trials.regulator.model)
         self._recommend(runs)
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hiltune.analysis.fitting import Errors, Fitted, fit_robustly, project, spreads, usual_size
+from hiltune.analysis.fitting import Errors, Fitted, fit_robustly, project, spreads
 from hiltune.analysis.model import Array, Channel, Trace
 from hiltune.analysis.signals import without_spikes
 from hiltune.twin.changes import Change, quantities
@@ -130,7 +130,10 @@ def departures(twin: Twin, move: Trace, control: Control | None) -> list[tuple[C
     sizes = _NEAR_REST * [*[1] * (len(_NEAR_REST) - 1), bool(twin.mass_ratio)]
     unchanged = rescaling.fit(sizes * (np.arange(len(sizes)) >= _SCALES))
     changed = rescaling.fit(sizes, unchanged.vector)
-    left = usual_size(rescaling.errors(changed.vector))
+    # That fit is blind to slow errors, so one that is not says whether any twin explains the move.
+    plain = _Rescaling(twin, segment)
+    plain.first = rescaling.first
+    left = plain.fit(sizes, changed.vector, worth=1.0).error
     if not left < _UNEXPLAINED * np.ptp(move.temperature) + 2 * twin.noise:
         return []
     found, better = [], changed.error < _CLEARLY_BETTER * unchanged.error
