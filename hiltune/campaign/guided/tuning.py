@@ -150,9 +150,8 @@ class GuidedMethod:
     def tell(self, runs: Sequence[Trial]) -> None:
         if runs and not runs[-1].estimated:
             slow = runs[-1].fr > _FAR_SLOWER * (runs[-1].predicted_fr or math.inf)
-            if not slow:
+            if not (slow or (was_seen := self._adviser.twin.form.ramp)):
                 self._recommend(runs)  # the campaign may end during the fit
-            was_seen = self._adviser.twin.form.ramp
             self._adopt(refit(self._session, self._adviser.twin))
             # Noise can hide a ramp from one leg. The law must show it twice, or the score too.
             if (slow or was_seen) and (ramp := self._adviser.twin.form.ramp):
