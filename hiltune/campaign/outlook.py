@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from hiltune.campaign.previous import tunings
 from hiltune.device.controller import Reading
 from hiltune.durations import spoken_range
-from hiltune.experiment.relay.found import is_swinging
+from hiltune.experiment.relay.found import (
+    COOLEST_ROOM,
+    WARMEST_ROOM,
+    is_far_from_the_room,
+    is_in_mid_move,
+    is_swinging,
+    may_be_watched,
+)
 from hiltune.history.store import Store
 from hiltune.rig.extent import range_about
 from hiltune.rig.file import Rig
@@ -47,6 +54,9 @@ def stated_range(rig: Rig, found: Reading) -> tuple[float, float]:
         low, high = min(low, math.floor(here - step / 2)), max(high, math.ceil(here + step / 2))
     if is_swinging(found, rig):  # one reading does not show how far its own loop throws it
         return limits.min_temperature, limits.max_temperature
+    is_waited_out = is_in_mid_move(found, rig.step_test) and not may_be_watched(found, rig)
+    if is_waited_out and is_far_from_the_room(found):  # that is done with the outputs off
+        low, high = min(low, COOLEST_ROOM), max(high, WARMEST_ROOM)
     return max(round(low, 2), limits.min_temperature), min(round(high, 2), limits.max_temperature)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from hiltune.device.controller import Reading
-from hiltune.experiment.relay.found import is_swinging, may_feign_an_answer
+from hiltune.experiment.relay.found import is_swinging, may_be_watched, may_feign_an_answer
 from hiltune.settings import Settings
 
 
@@ -21,3 +21,12 @@ def test_how_a_rig_was_found(lab, temperature, setpoint, heat, band, swinging, m
     reading = Reading(temperature, None, setpoint, "auto", heat, 0, Settings(band, 5, 99, 0, 0), {})
     assert is_swinging(reading, lab.rig) == swinging
     assert may_feign_an_answer(reading, lab.rig) == may_feign
+
+
+@pytest.mark.parametrize(
+    ("temperature", "setpoint", "watched"),
+    [(45.5, 45, True), (41.0, 45, True), (22.0, 24, False), (35.0, 80, False)],
+)
+def test_a_hot_rig_near_its_set_point_is_left_to_its_loop(lab, temperature, setpoint, watched):
+    reading = Reading(temperature, None, setpoint, "auto", 30, 0, Settings(50, 50, 99, 0, 0), {})
+    assert may_be_watched(reading, lab.rig) == watched

@@ -34,7 +34,12 @@ def may_be_watched(reading: Reading, rig: Rig) -> bool:
     """Whether the loop can be left in charge for a while, as it is taking the rig nowhere new."""
     low, high = range_about(rig, *rig.test.extent)
     near = abs(reading.setpoint - reading.temperature) < _WIDEST_SWING * rig.test.step
-    running = is_swinging(reading, rig) or not is_in_mid_move(reading, rig.step_test)
+    # With its output off, a rig that is held far from the room would leave at once.
+    is_held = (
+        is_far_from_the_room(reading)
+        and abs(reading.setpoint - reading.temperature) < rig.test.step
+    )
+    running = is_held or is_swinging(reading, rig) or not is_in_mid_move(reading, rig.step_test)
     return reading.mode == "auto" and running and (near or low <= reading.setpoint <= high)
 
 
@@ -51,4 +56,8 @@ def _is_flat_out(reading: Reading) -> bool:
 
 def _is_just_switched_on(reading: Reading, rig: Rig) -> bool:
     away = abs(reading.setpoint - reading.temperature) >= rig.test.step / 2
-    return away and COOLEST_ROOM < reading.temperature < WARMEST_ROOM
+    return away and not is_far_from_the_room(reading)
+
+
+def is_far_from_the_room(reading: Reading) -> bool:
+    return not COOLEST_ROOM < reading.temperature < WARMEST_ROOM
