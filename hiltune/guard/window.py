@@ -56,6 +56,8 @@ class Window:
         self.flow.append(float(self._cooler.power(sample.cool)))
         self._unbroken = 1 if sample.time == self.unbroken_since else self._unbroken + 1
         self._medians.append(latest_level(reading) if self._unbroken >= 3 else reading[-1])
+        if self._averaged > 1:  # samples may have grown far apart since the last review
+            self._averaged = min(self._averaged, self.count_since(self._longest_average))
         averaged = self._medians[-min(self._averaged, self._unbroken) :]
         self.level.append(sum(averaged) / len(averaged))
         self._count += 1

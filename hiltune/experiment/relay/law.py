@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from hiltune.analysis.law import Law
+from hiltune.analysis.model import Sample
 from hiltune.analysis.rules import band_of
 from hiltune.experiment.settling import after_step
 from hiltune.rig.extent import room_in_range
 from hiltune.rig.file import Rig
-from hiltune.session.sampler import Sampler
 from hiltune.session.session import Session
 from hiltune.settings import Settings, Space
 from hiltune.twin.estimation.law import Spell, fit_forms, jolts
@@ -19,6 +19,7 @@ from hiltune.twin.model import Twin
 
 _GAIN, _MOST_GAIN = 0.4, 1.25  # over one delay; 1.57 is unstable
 _TI, _TD = 3.0, 0.4  # delays; short and long, so that each term shows
+_SHARE_OF_STEP = 0.6  # by which they may move the rig
 _OVERLAP = 4.0
 _APART = 1.5  # times that one band is the other, so that it shows which is in force
 _LINEAR, _SATURATING = 30.0, 130.0  # % of output that a step asks for, at most
@@ -84,7 +85,7 @@ def _probe(session: Session, twin: Twin, settings: Settings, held: float) -> Spe
         if sampler.closed_loop:
             sampler.auto(here)
         sampler.use(settings)
-        _step(sampler, [(move, n * delay) for move, n in moves], period)
+        _step(session, twin, [(move, n * delay) for move, n in moves], period)
         return Spell(settings, sampler.trace())
 
 
@@ -103,7 +104,7 @@ def _move_the_reading(session: Session, twin: Twin) -> None:
     )
     with sampler.record("law", settings=sampler.reading.settings):
         moves = [(0.0, delay / 5), (way * step, _MOVING_DELAYS * delay)]
-        _step(sampler, moves, max(delay / _SAMPLES_A_DELAY, 0.1))
+        _step(session, twin, moves, max(delay / _SAMPLES_A_DELAY, 0.1))
 
 
 def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
@@ -123,20 +124,37 @@ def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
         sampler.tick(period)
     with sampler.record("law", settings=sampler.reading.settings):
         moves = (0.0, way * step, -way * step / 2, 0.0)
-        _step(sampler, [(move, seconds / 4) for move in moves], period)
+        _step(session, twin, [(move, seconds / 4) for move in moves], period)
 
 
-def _step(sampler: Sampler, moves: Sequence[tuple[float, float]], period: float) -> None:
-    """Holds each set point for so many seconds. It is so many °C from the moving reading."""
+def _step(
+    session: Session, twin: Twin, moves: Sequence[tuple[float, float]], period: float
+) -> None:
+    """Holds each set point for so many seconds. It is so many °C from the moving reading.
+
+    The law is not known yet, so a step is cut short by the outputs that it turns out to bring.
+    """
+    sampler, coming = session.sampler, 0.0  # °C that the steps so far will move the rig
     for move, seconds in moves:
         sampler.auto(round(sampler.guard.window.level[-1] + move, 2))
         end, waits = sampler.now + seconds, after_step(period)
         while sampler.now < end and not sampler.guard.near_limit:
+            before = sampler.latest
             sampler.tick(next(waits, period))
+            coming += _rate_under(twin, sampler.latest) * (sampler.now - before.time)
+            if coming * move > 0 and abs(coming) > _SHARE_OF_STEP * session.rig.test.step:
+                break
             if max(sampler.latest.heat, sampler.latest.cool) > sampler.max_output:
                 break
         if sampler.guard.near_limit:
             break
+
+
+def _rate_under(twin: Twin, sample: Sample) -> float:
+    """The °C a second that its outputs will bring."""
+    here = sample.temperature
+    cooling = twin.cooling_slope(here) * twin.cooler.power(sample.cool)
+    return float(twin.coasting(here) + twin.hot.slope * twin.heater.power(sample.heat) - cooling)
 
 
 def _telling(rig: Rig, twin: Twin, temperature: float, held: float) -> Settings:

@@ -18,7 +18,7 @@ _NEARLY_AS_FAR = 0.95
 # is not. A channel that has not been seen is judged by the other.
 _KNOWN, _UNKNOWN, _UNSEEN, _UNLIKE = 1.3, 2.5, 3.0, 10.0
 # By way, the share of the other channel that one may have although it has shown next to nothing.
-_HIDDEN, _MISCREDITED = {1: 1.5, -1: 0.5}, 0.7
+_HIDDEN = {1: 1.5, -1: 0.5}
 # The power of the output as which a heater's strength may grow, above the outputs that were tried:
 # a dimmer's and a threshold's is steepest at the foot.
 _STEEPEST, _STEEP, _FOOT = 3.0, 2.0, 18.0
@@ -55,7 +55,10 @@ class Size(NamedTuple):
 
 
 class Sizer:
-    """For one move. Rates are positive that `way`. `tried` is the most output that was answered."""
+    """For one move. Rates are positive that `way`.
+
+    `tried` is the most output that its channel has answered, in so many `moves`.
+    """
 
     def __init__(
         self,
@@ -65,8 +68,9 @@ class Sizer:
         temperature: float,
         load: float,
         tried: float,
+        moves: int,
     ) -> None:
-        self._evidence, self._way, self._tried = evidence, way, tried
+        self._evidence, self._way, self._tried, self._moves = evidence, way, tried, moves
         self._own, self._other = (twin.hot.slope, twin.cooling_slope(temperature))[::way]
         self._curve, self._other_curve = (twin.heater, twin.cooler)[::way]
         self.unaided = way * (twin.coasting(temperature) + load)
@@ -77,14 +81,16 @@ class Sizer:
         """The likely and the greatest, for each % of power."""
         evidence, way, own, other = self._evidence, self._way, self._own, self._other
         likeliest = own * max(1 + 3 * min(evidence.spread(way), 2.0), _KNOWN)
+        # If the other channel is curved, letting go of it did less than the fit believes. Pushes
+        # of two sizes tell the two apart.
+        if self._tried and not (evidence.knows(way) and self._moves > 1):
+            likeliest += max(self.unaided, 0.0) / self._tried
         if evidence.knows(way):
             return own, likeliest
         if not evidence.knows(-way):
             return own, _UNKNOWN * own
         if not self._tried:
             return other, min(max(_UNKNOWN * own, _UNSEEN * other), _UNLIKE * other)
-        # If the other channel is curved, letting go of it did less than the fit believes.
-        likeliest += max(self.unaided, 0.0) / self._tried * _MISCREDITED
         steepest = min(max(likeliest, _HIDDEN[way] * other), _UNSEEN * other)
         return min(own, steepest), steepest
 

@@ -23,6 +23,7 @@ _GROWTH, _TRIAL_GROWTH = 3.0, 5.0  # of a push over the largest that was answere
 _SECOND_LEVEL, _BELOW_THE_BURSTS = 1.6, 0.7  # of the heat that was first answered
 _SHARE_OF_ROOM = 0.85  # up to the edge of the range, that a move may use at the very worst
 _RELAY_CYCLE, _BRIEFEST = 30.0, 0.2  # seconds
+_DOSE_GROWTH = 4.0  # of cooling that has not shown yet, since a valve may have missed the last
 _BRIEF_MOVES = 3  # of cooling, after which a pulsed valve's luck has evened out
 _MOST_TRIALS = 5  # of cooling that shows nothing
 _UNTRIED_SHARE = 1 / 4  # of the room to a limit, for a channel that may be of any strength
@@ -48,6 +49,7 @@ class Relay:
         self._series: Push | None = None  # since the pushes last changed their way
         self._unanswered = 0  # pushes of heat in a row
         self._seen_lower = False
+        self._cooling_dose = 0.0  # % × s, of its largest push
 
     def has_learnt(self, way: int) -> bool:
         if self.needs_a_fair_trial(way) or self._needs_a_second_level(way):
@@ -110,8 +112,12 @@ class Relay:
         # Turning the other channel off moves the rig too, so only a large move shows this one.
         least = step if feeling or self.needs_a_fair_trial(way) else step / 3
         distance = min(max(way * (brief.goal(way) - was), least), room)
+        far = way * (brief.fence(-way) - was) > 0  # still on the way to the test
         size = self._size(twin, way, ahead, distance, room)
         seconds, is_flat_out = self._seconds(size, way, was, distance, delay)
+        is_young = self.made[-1] < 2 or not evidence.knows(-1)
+        if way < 0 and size.output < 0 and self._cooling_dose and is_young and not far:
+            seconds = min(seconds, _DOSE_GROWTH * self._cooling_dose / -size.output)
         seconds = max(min(seconds, room / size.fastest), _BRIEFEST)
 
         # The last move may still be carrying the rig the other way.
@@ -123,6 +129,7 @@ class Relay:
         end = was + way * min(max(size.rate, 0) * seconds, distance)
         yield from self._push(push, size.output, seconds, must_gain, (was, distance), delay)
         lasted = log.now - began
+        self._cooling_dose = max(self._cooling_dose, -size.output * lasted)
         if self._is_early(push, was, delay):
             delay = 2 * lasted
         self._choose_the_rest(twin, end if lasted > seconds / 2 else was, ahead.load)
@@ -146,7 +153,15 @@ class Relay:
         )
         middle = ahead.temperature + way * min(distance, brief.test.step) / 2
         holding, step = way * self.resting, self._step(way)
-        sizer = Sizer(twin, evidence, way, middle, ahead.load, largest and max(largest, holding))
+        sizer = Sizer(
+            twin,
+            evidence,
+            way,
+            middle,
+            ahead.load,
+            largest and max(largest, holding),
+            self.made[way],
+        )
         seconds = _PUSH * self._delay(twin)
         if way not in evidence.ways or way not in twin.ways:
             return sizer.furthest((min(holding, 0), 0), distance, room, seconds)
