@@ -31,7 +31,7 @@ WRONG_MS = 2.3
 # No rig here has any of these, so a warning that names one has invented it.
 INVENTED = "compressor|Peltier|relay|ramp|stuck|dead\\b|wired|frozen|of the bath|have failed|`span`"
 INVENTED += "|times weaker"
-ALARMING = f"{INVENTED}|look it over|No (cooling|heating) was found"
+ALARMING = f"{INVENTED}|look it over|No (cooling|heating) was found|should have cooling"
 FAULTS = (
     *("dead-heater", "heater-stuck-on", "dead-cooling", "swapped-wiring"),
     *("probe-out", "frozen-reading", "stirrer-stopped"),
@@ -52,13 +52,16 @@ class Saboteur:
     def __call__(self, simulator: Simulator) -> None:
         plant, began, due = simulator.rig, simulator.rig.time, math.inf
         first, lift = plant.temperature, plant.temperature - plant.room
-        swings, nearest = "found swinging" in self._rig.situations, math.inf
+        swings, nearest, cooled = "found swinging" in self._rig.situations, math.inf, False
 
         def see(_: bytes) -> None:
-            nonlocal due, nearest
+            nonlocal due, nearest, cooled
             # A rig that follows the room, or swings on by itself, has not answered hiltune.
             now = plant.temperature - plant.room
             moved = min(abs(plant.temperature - first), abs(now - lift))
+            # Nor has one that a cold sample has chilled before any cooling was asked for.
+            cooled = cooled or plant.outputs[1] > 0
+            moved *= cooled or plant.temperature > first
             if swings:
                 pushed = plant.mode == "manual" and plant.output * now > 0
                 nearest = min(nearest, abs(now)) if pushed or nearest < math.inf else nearest
@@ -127,7 +130,8 @@ def shortcomings(result: Result) -> list[str]:
     }
     if result["fault"]:
         unwarned = finished and result["before_the_last_check"] and not re.search(ALARMING, said)
-        found["finished with no warning of the fault"] = unwarned
+        found["finished with no warning of the fault"] = unwarned and not result["marked"]
+        found["was marked unconfirmed, with no fault named"] = unwarned and result["marked"]
     else:
         ms = result["true_ms"] or 0.0 if finished else 0.0
         missed = result["cools"] and "No cooling was found" in said

@@ -29,7 +29,8 @@ _NO_COOLING = Rank.DOUBT.of(
 _UNMEASURED = Rank.DOUBT.of(
     "This rig falls so quickly with its heat off that cooling could be given only for moments, "
     "which a pulsed valve may miss. So hiltune cannot tell whether it has any: only the heater is "
-    "tuned, and the cool band is left as it was. To tune the cooling too, use a larger test.step."
+    "tuned, and the cool band is left as it was. If the rig should have cooling, check that it "
+    "runs. To tune it too, use a larger test.step."
 )
 _NO_HEATING = Rank.DOUBT.of(
     "No heating was found: the rig warms itself, so only the cooling is tuned. If it should have a "

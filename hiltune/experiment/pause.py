@@ -52,7 +52,14 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
         for boldness in _BOLDNESS:
             if shares or runaway.is_coming():
                 pulses.hold(harmless, _PAUSE_DELAYS)
-            shares.append(share := pulses.felt((way,), boldness, steep=unfelt > 0)[way])
+            began, share = sampler.now, pulses.felt((way,), boldness, steep=unfelt > 0)[way]
+            # A fit can make an answer out of a jump that came before the pulse.
+            since = guard.window.level[guard.window.index_before(sampler.now - began) :]
+            shares.append(
+                share := share
+                if max(since) - min(since) > guard.window.noise_floor / 2
+                else Share(0, 0)
+            )
             unfelt += share.most < _ANSWERED[way]
             # One silence is not enough, as the lid may have come off during that very pulse.
             if _ANSWERED[way] <= share.least < _BELIEVABLE or unfelt == 2:
@@ -89,7 +96,11 @@ class _Runaway:
         """A quick rig without its lid may look so too, so this only turns the output off."""
         self.check()
         ahead = self._guard.forecast - self._guard.window.level[-1]
-        return self._is_beyond(self._guard.forecast) and self._push.sign * ahead < -self._step
+        # Cooling that is really heat can carry a strong rig past the room within a dead time.
+        is_near = self._is_beyond(self._guard.forecast) or (
+            self._output < 0 and ahead > 2 * self._step
+        )
+        return is_near and self._push.sign * ahead < -self._step
 
     def check(self) -> None:
         push, window = self._push, self._guard.window

@@ -71,18 +71,21 @@ class Response:
             observer.anchor(window)
             return None
         pushing = sign * (window.heat[-1] - window.cool[-1]) > 0
-        if abs(miss) < at.ASTRAY or not pushing or sign not in now.fences:
+        if abs(miss) < at.ASTRAY or not pushing:
+            return None
+        due = push.moved + abs(miss)
+        if self._flight(window, now, push, abs(miss)) > self._room_behind(now, sign):
+            return push.surprise(window.noise_floor, max(due, abs(miss)))
+        if sign not in now.fences:
             return None
         meant, allowed = now.fences[sign]
         # A reading that keeps half the twin's pace is only late, until the gap itself is large.
         beyond = push.moved < abs(miss) and sign * (observer.committed(window) - meant) > allowed
         # A heater may be far stronger at an output that the twin has never seen.
-        due = push.moved + abs(miss)
         left_behind = due > at.LEFT_BEHIND[sign] and push.elapsed > at.LEFT_FOR[sign] * now.lag
         far = abs(miss) > max(allowed, at.FAR_ASTRAY)
         hushed = window.unchanged > at.HUSHED and observer.twin.noise > at.NOISY * window.resolution
-        fled = self._flight(window, now, push, abs(miss)) > self._room_behind(now, sign)
-        if beyond or far or hushed or fled or (left_behind and push.is_overdue(0, due)):
+        if beyond or far or hushed or (left_behind and push.is_overdue(0, due)):
             return push.surprise(window.noise_floor, max(due, abs(miss)))
         return None
 

@@ -157,3 +157,12 @@ def test_a_fan_that_a_small_step_does_not_show_is_turned_up():
     test, left_out = replace(TEST, start=5), ("hot_step", "cold_step")
     twin = pulse(rig, replace(BRIEF, test=test, min_temperature=-20, left_out=left_out))[0]
     assert twin.cold and rig.trough < 10
+
+
+def test_a_reading_that_freezes_on_the_way_down_ends_the_cooling():
+    rig = block({"cold_gain": 1.0}, sensor={"noise": 0.02})
+    brief = replace(BRIEF, test=replace(TEST, start=-15), min_temperature=-35)
+    freeze = [Fault(kind="frozen-reading")]
+    with pytest.raises(HiltuneError, match="stood still"):
+        pulse(rig, brief, each_sample=lambda: rig.reading < 8 and rig.suffer(freeze))
+    assert rig.trough > -30

@@ -11,7 +11,7 @@ from collections.abc import Generator
 from hiltune.experiment.relay.evidence import Evidence, valve_cycle
 from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
 from hiltune.experiment.relay.sizing import Ahead, Size, Sizer, look_ahead
-from hiltune.guard.answer import Push, unclear
+from hiltune.guard.answer import Push, frozen, unclear
 from hiltune.twin.model import LEAST_DEAD_TIME, Twin
 
 ENOUGH_MOVES = 4  # of one channel
@@ -30,6 +30,7 @@ _UNTRIED_SHARE = 1 / 4  # of the room to a limit, for a channel that may be of a
 _BARELY_MORE = 1.3  # times the holding output, which is not meant to move the rig
 _TREND_SAMPLES = 10
 _EARLY = 1 / 4  # of the dead time
+_STILL_FOR, _LEAST_DUE = 4, 0.3  # times the noise floor and so many °C, that must have been due
 _CLEAR = 8  # times the noise floor
 # In dead times: a push, and one on the way to the test; when a push has begun to show, and how
 # much of it is waited for; and how long after it an answer is still waited for.
@@ -127,7 +128,7 @@ class Relay:
         must_gain = not holds or way * (was - self._room) < step
         self._series = self._series if must_gain else None
         end = was + way * min(max(size.rate, 0) * seconds, distance)
-        yield from self._push(push, size.output, seconds, must_gain, (was, distance), delay)
+        yield from self._push(push, size, seconds, must_gain, (was, distance), delay)
         lasted = log.now - began
         self._cooling_dose = max(self._cooling_dose, -size.output * lasted)
         if self._is_early(push, was, delay):
@@ -235,7 +236,7 @@ class Relay:
     def _push(
         self,
         push: Push,
-        output: float,
+        size: Size,
         seconds: float,
         must_gain: bool,
         planned: tuple[float, float],
@@ -251,12 +252,18 @@ class Relay:
 
         def is_over() -> bool:
             self._see(push, must_gain)
+            # The guard is slow to doubt cooling, but a known channel cannot leave a reading still.
+            still = min(log.unchanged_for, push.elapsed - _SHOWS * delay) * self._evidence.knows(
+                way
+            )
+            if still > delay and size.rate * still > _STILL_FOR * (log.noise_floor() + _LEAST_DUE):
+                raise frozen(log.temperature, way)
             level, rate = log.trend(_TREND_SAMPLES // 2)
             coming = level + rate * delay * (push.elapsed > delay)
             past = way * (coming - was) > distance + brief.test.step / 5
             return past or self._is_early(push, was, delay) or strayed()
 
-        return log.hold(output, seconds, is_over)
+        return log.hold(size.output, seconds, is_over)
 
     def _is_early(self, push: Push, was: float, delay: float) -> bool:
         """A twin that took the room's drift for the first answer has far too long a delay."""
