@@ -230,10 +230,6 @@ class Pulses:
         # Manual mode turns the other channel off, which must not pass for this one's work.
         rival = self._held[-way] * other.slope if other else 0.0
         extra = max(max(move / shortest, rival) / slope, boldness**2)
-        # A pulse lasts two samples at least, so one that would then use up the room is gentler.
-        extra = min(
-            extra, max(room / (2 * self._period) - rival, rival / 2, move / shortest) / slope
-        )
         curved = self._steep or self._twin.heater != STRAIGHT
         if way > 0 and curved and not self._sampler.guard.heater_cycle:
             # The foot of a heater's curve is what a twin knows least, so the same heat goes faster.

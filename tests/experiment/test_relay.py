@@ -166,3 +166,10 @@ def test_a_reading_that_freezes_on_the_way_down_ends_the_cooling():
     with pytest.raises(HiltuneError, match="stood still"):
         pulse(rig, brief, each_sample=lambda: rig.reading < 8 and rig.suffer(freeze))
     assert rig.trough > -30
+
+
+@pytest.mark.parametrize("sensor", [{"noise": 0.09}, {"quantisation": 0.5}])
+def test_a_dimmer_that_barely_stirs_a_rough_reading_is_found_by_the_bursts(sensor):
+    rig = block({"hot_gain": 0.7, "hot_time_constant": 200, "heater_dimmer": True}, sensor=sensor)
+    twin, trace = pulse(rig, replace(BRIEF, left_out=("hot_step", "max_duration")))
+    assert twin.delays[0] == pytest.approx(30, rel=0.3) and trace.temperature.max() > 27

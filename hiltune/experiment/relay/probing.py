@@ -16,7 +16,7 @@ _LOOKS, _FIRST_LOOK = 3, 1 / 2  # fits in a rest, and the share of it before the
 _ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
 _RELAY_CYCLES = 60.0  # seconds in which a heater's relay is sure to heed a step, unlike a burst
 _BEFORE_BURSTS = 6.0  # seconds
-_QUICKENED = 4  # times the least answer, that a rig which had only crept does not go on to make
+_QUICKENED = 4  # times its pace under the step, which shows that a rig answers the bursts
 _STIRRED = 0.7  # of the least answer
 _FAR, _FAINT = 3, 0.3  # steps
 # A heater with a threshold or a steep curve ignores a small output. The same heat, given in brief
@@ -87,8 +87,8 @@ class Probe:
             self._first_stirred = min(self._first_stirred, push.elapsed)
         return push.elapsed > _LEVELLED * self._first_stirred
 
-    def _step(self) -> Generator[Order, Samples, bool]:
-        """Returns whether the rig had begun to move before any bursts."""
+    def _step(self) -> Generator[Order, Samples, float]:
+        """Returns the °C a second at which the rig had begun to move before any bursts, or 0."""
         log, brief, base, way, over = self._log, self._brief, self._base, self._way, self._is_over
         output = brief.allowed(base + way * self._strength * (brief.step(way) or brief.hot_step))
         unknown = {"max_duration", "hot_step" if way > 0 else "cold_step"}
@@ -114,19 +114,19 @@ class Probe:
             )
         if may_press and not over():
             yield from log.hold(brief.allowed(base - _BURST), patience - steady, over)
-        stirring = self.push.moved > self._least / 2
+        crept = self.push.moved / self.push.elapsed if self.push.moved > self._least / 2 else 0.0
         if may_burst and (log.now == self.push.began or not over()):
             self._bursts_from = log.now if log.now > self.push.began else None
             log.pace = Pace(log.now, brief.first_period) if steady else log.pace
             # The record is to open at rest, or the first burst would seem to have been on for long.
             yield from log.hold(base, _BEFORE_BURSTS * bool(steady), over)
             yield from log.bursts(base, output, high, patience - steady, over)
-        return stirring
+        return crept
 
     def run(self, shown: Shown) -> Generator[Order, Samples, Answer]:
         """`shown` fits the record, and returns the delay if a channel plainly explains it."""
         log, brief, push, way, least = self._log, self._brief, self.push, self._way, self._least
-        stirring = yield from self._step()
+        crept = yield from self._step()
         levelled, reached, ended = not self._is_over(), log.temperature, log.now
         # A step that only holds the rig lets it dip, and brings it back.
         if levelled and push.furthest < least / self._boldness:
@@ -143,8 +143,10 @@ class Probe:
         if self._bursts_from and went > 0:
             # A rig that is merely slow would have answered without the bursts, and goes on rising.
             yield from self._comes_to_rest(way, (since - push.began) / 3)
-            stirring &= log.rise(since) < _QUICKENED * least
-            if stirring or log.peak(ended) - ended > (since - push.began) / 2:
+            quickened = log.rise(since) / max(log.peak(since) - since, log.period)
+            if (crept and quickened < _QUICKENED * crept) or log.peak(ended) - ended > (
+                since - push.began
+            ) / 2:
                 since = push.began
         elif (brief.in_mid_move or brief.in_auto) and went and not log.answered_in:
             rested = yield from self._comes_to_rest(way * went, ended - since)
