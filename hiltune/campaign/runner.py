@@ -221,7 +221,9 @@ def _search(session: Session) -> str:
     if uses_cascade(session.rig):
         from hiltune.campaign.cascade.tuning import tune_cascade
 
-        return tune_cascade(session)
+        reason = tune_cascade(session)
+        session.sampler.prove_batch_probe()
+        return reason
     if session.rig.search.method != "guided":
         reason = search(session, SimplexMethod(session))
         prove_outputs(session, session.space)
@@ -234,6 +236,7 @@ def _search(session: Session) -> str:
     if session.rig.process:
         from hiltune.campaign.refit import refit_batch
 
+        session.sampler.prove_batch_probe()
         refit_batch(session)
     stored = session.stored()
     if stored.verdict.settings and stored.twin:

@@ -9,6 +9,7 @@ from hiltune.rig.file import Rig
 from hiltune.session.journal import Raw
 
 _MARGIN, _MARGIN_SHARE = 0.3, 0.05  # K kept in hand, and at most this share of the difference
+_AFTER_A_TRIP = 0.8  # of the difference, as the batch may be racing ahead of what its probe shows
 _LARGEST_STEP = 0.7  # of the difference
 
 
@@ -47,6 +48,7 @@ class Fence:
     def __init__(self, rig: Rig, controller: Controller) -> None:
         self.check: ReactorCheck | None = None  # of a campaign, which knows what to believe
         self.held_back: float | None = None  # the latest set point asked for, if it did not pass
+        self.after_a_trip = False
         self._process, self._controller = rig.process, controller
         inset = controller.setpoint_resolution / 2 if rig.process else 0.0
         self.limits = Span(rig.limits.min_temperature + inset, rig.limits.max_temperature - inset)
@@ -60,6 +62,7 @@ class Fence:
         """How far from the batch a set point may be, so that neither noise nor rounding passes."""
         assert self._process
         most = self._process.max_difference
+        most *= _AFTER_A_TRIP if self.after_a_trip else 1
         return most - min(_MARGIN, _MARGIN_SHARE * most) - self._controller.setpoint_resolution / 2
 
     @property

@@ -173,7 +173,7 @@ class Owner(Writer):
         starts = now.mode != "auto" and plan.drive == controller.encode_mode("auto")
         starts |= now.mode == "auto" and now.controls_batch and not (left_on or plan.drive)
         ours = plan.theirs.keys().isdisjoint(controller.setpoint_points)
-        fence.held_back = None
+        fence.held_back, fence.after_a_trip = None, self.journal.state == State.TRIPPED
         plan.values = fence.passed(plan.values, taking_effect=starts and ours)
         if fence.held_back is not None:
             left = controller.decode_setpoint(now.raw | plan.values)
