@@ -9,6 +9,7 @@ from hiltune.rig.file import Rig
 from hiltune.session.journal import Raw
 
 _MARGIN, _MARGIN_SHARE = 0.3, 0.05  # K kept in hand, and at most this share of the difference
+_STEERING, _STEERING_SHARE = 1.0, 0.07
 _AFTER_A_TRIP = 0.8  # of the difference, as the batch may be racing ahead of what its probe shows
 _LARGEST_STEP = 0.7  # of the difference
 
@@ -63,7 +64,10 @@ class Fence:
         assert self._process
         most = self._process.max_difference
         most *= _AFTER_A_TRIP if self.after_a_trip else 1
-        return most - min(_MARGIN, _MARGIN_SHARE * most) - self._controller.setpoint_resolution / 2
+        margin = min(_MARGIN, _MARGIN_SHARE * most)
+        if self._process.control == "hiltune":  # a lifted probe may read just beside the batch
+            margin = min(_STEERING, _STEERING_SHARE * most)
+        return most - margin - self._controller.setpoint_resolution / 2
 
     @property
     def span(self) -> Span:
