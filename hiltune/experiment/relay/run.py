@@ -22,10 +22,11 @@ from hiltune.experiment.relay.plan import identify
 from hiltune.experiment.relay.probing import StillMoving
 from hiltune.experiment.relay.quieting import wait_for_a_steady_trend, wait_for_calm
 from hiltune.experiment.relay.setpoint import attempt_moves
-from hiltune.experiment.relay.swing import watch_the_loop
+from hiltune.experiment.relay.swing import in_words, watch_the_loop
 from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
 from hiltune.history.records import Outcome
+from hiltune.ranks import Rank
 from hiltune.rig.file import Rig
 from hiltune.session.sampler import Sampler
 from hiltune.session.session import Session
@@ -151,6 +152,7 @@ def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> B
     swing, holding = watch_the_loop(sampler, brief, least=least, widest=widest)
     if swing:
         sampler.guard.precedent.pass_over_answers()
+        session.warn(Rank.RECORD.of(in_words(swing)))
     elif holding is None:
         return _quieten(session, brief, began, swinging=swinging)
     sampler.guard.start_afresh()

@@ -15,7 +15,7 @@ _LISTENING, _SHORTEST_WAIT = 6.0, 0.2  # seconds
 _SAMPLES = 60  # in the time so far
 _LEAST_MOVE = 0.15  # °C, beyond the noise
 _STILL_DOSE = 1 / 4  # of the allowance of unanswered heat, that a still reading may be given
-_LATE = 3.0  # times the longest half of a cycle so far
+_LATE = 3.0  # times as long as it took to make its last turn
 _UNREAD_SHARE, _AT_REST = 1 / 4, 0.6  # of the watch, which is a dead time or more; and °C
 
 
@@ -34,6 +34,11 @@ def without_its_opening(swing: Trace) -> Trace:
     return replace(swing, temperature=np.where(opening, np.nan, swing.temperature))
 
 
+def in_words(swing: Trace) -> str:
+    low, high = np.nanmin(swing.temperature), np.nanmax(swing.temperature)
+    return f"Under its own settings the rig was found swinging between {low:.1f} and {high:.1f} °C."
+
+
 def _runs_away(sampler: Sampler, brief: Brief, turns: list[float]) -> bool:
     """A swing is quickest at its set point. A wrongly wired loop gathers pace from there."""
     error, step = sampler.guard.window.level[-1] - sampler.latest.setpoint, brief.test.step
@@ -43,10 +48,8 @@ def _runs_away(sampler: Sampler, brief: Brief, turns: list[float]) -> bool:
     away = np.maximum.accumulate(way * (trace.temperature - trace.setpoint))
     first, last = np.interp((away[0] + step / 5, away[-1] - step / 5), away, trace.time)
     gathers = away[0] < step / 5 and first - trace.time[0] > 2 * (sampler.now - last)
-    return bool(
-        gathers
-        or (away[-1] > away[0] + step and brief.room(way, error + trace.setpoint[-1]) < abs(error))
-    )
+    is_halfway = brief.room(way, error + trace.setpoint[-1]) < abs(error)  # to a limit
+    return bool(gathers or (is_halfway and away[-1] > away[0] + step))
 
 
 def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: float) -> Watched:

@@ -17,7 +17,6 @@ from hiltune.twin.model import LEAST_DEAD_TIME, Twin
 ENOUGH_MOVES = 4  # of one channel
 STRONGEST_PROBE = 4  # in steps of the output
 # The relative error of a channel's slope and delay at which it is left alone, after so many moves.
-# Beyond that, the search's margin for doubt hides whatever more data could change in the settings.
 _THOROUGH, _ROUGH = (0.0, 0.0, 0.1, 0.2), (0.0, 0.15, 0.3, 0.35)
 _GROWTH, _TRIAL_GROWTH = 3.0, 5.0  # of a push over the largest that was answered
 _SECOND_LEVEL, _BELOW_THE_BURSTS = 1.6, 0.7  # of the heat that was first answered
@@ -146,23 +145,12 @@ class Relay:
         return is_flat_out and gained < min(distance / 4, step / 2)
 
     def _size(self, twin: Twin, way: int, ahead: Ahead, distance: float, room: float) -> Size:
-        log, evidence, brief, largest = (
-            self._log,
-            self._evidence,
-            self._evidence.brief,
-            self.largest[way],
-        )
+        log, evidence, largest = self._log, self._evidence, self.largest[way]
+        brief = evidence.brief
         middle = ahead.temperature + way * min(distance, brief.test.step) / 2
         holding, step = way * self.resting, self._step(way)
-        sizer = Sizer(
-            twin,
-            evidence,
-            way,
-            middle,
-            ahead.load,
-            largest and max(largest, holding),
-            self.made[way],
-        )
+        tried = largest and max(largest, holding)
+        sizer = Sizer(twin, evidence, way, middle, ahead.load, tried, self.made[way])
         seconds = _PUSH * self._delay(twin)
         if way not in evidence.ways or way not in twin.ways:
             return sizer.furthest((min(holding, 0), 0), distance, room, seconds)
@@ -223,9 +211,9 @@ class Relay:
 
     def _choose_the_rest(self, twin: Twin, temperature: float, load: float) -> None:
         brief, power = self._evidence.brief, twin.least_power(temperature)
-        power -= load / (
-            twin.hot.slope if power > 0 else twin.cooling_slope(temperature) or math.inf
-        )
+        slopes = {True: twin.hot.slope, False: twin.cooling_slope(temperature) or twin.hot.slope}
+        rate = power * slopes[power > 0] - load  # the load may call for the other channel
+        power = rate / slopes[rate > 0]
         resting = brief.allowed(twin.output_for(power))
         side = 1 if resting > 0 else -1
         most = max(brief.step(side), side * self.resting)
@@ -253,10 +241,9 @@ class Relay:
         def is_over() -> bool:
             self._see(push, must_gain)
             # The guard is slow to doubt cooling, but a known channel cannot leave a reading still.
-            still = min(log.unchanged_for, push.elapsed - _SHOWS * delay) * self._evidence.knows(
-                way
-            )
-            if still > delay and size.rate * still > _STILL_FOR * (log.noise_floor() + _LEAST_DUE):
+            still = min(log.unchanged_for, push.elapsed - _SHOWS * delay)
+            is_due = size.rate * still > _STILL_FOR * (log.noise_floor() + _LEAST_DUE)
+            if still > delay and is_due and self._evidence.knows(way):
                 raise frozen(log.temperature, way)
             level, rate = log.trend(_TREND_SAMPLES // 2)
             coming = level + rate * delay * (push.elapsed > delay)

@@ -123,6 +123,16 @@ def test_a_swinging_loop_is_watched_and_not_left_to_cool():
     assert Truth(rig).ms(Settings(**result["settings"])) < 2.3
 
 
+@pytest.mark.parametrize("met_at", [20_000, 20_450])
+def test_the_papers_bath_is_not_thrown_further_than_its_own_swing(met_at):
+    """Its cooling has built up over hours, and not in the one flat-out moment that it is met in."""
+    config = SimConfig(controller={"xp_h": 0.5, "xp_c": 0.5, "ti": 100, "setpoint": 30})
+    rig = replace(rig_of({}, start=25, warm_up=met_at), config=config, dead_time=240)
+    result = enter(rig, "quick")
+    assert result["status"] == "finished" and result["extremes"][0] > 19
+    assert any("found swinging between" in text for text in result["warnings"])
+
+
 def long(result, rig):
     return [kind for kind, seconds in result["spent"].items() if seconds > rig.dead_time]
 
