@@ -28,9 +28,9 @@ _UNEXPLAINED = 0.04  # of the step; a heater that is half as strong again leaves
 
 def _by_steps(session: Session) -> Model:
     if timings.needs_pulses(session.rig):
-        timings.adopt(session, relay_test(session, None, thorough=False))
+        timings.adopt(session, relay_test(session, None))
     # One step at room temperature says too little of a coil to tell where the bath must be.
-    session.sampler.guard.observes_cooling = False
+    session.sampler.guard.observes_cooling = session.sampler.guard.is_fitted = False
     return identify(session, session.space)
 
 

@@ -32,6 +32,7 @@ class Guard:
         self.forecast = math.nan  # the temperature a dead time from now
         self.warning: str | None = None  # of heat that the controller did not ask for
         self.observes_cooling = True  # unless the twin is known to say little of it
+        self.is_fitted = True  # unless the twin rests on Broida's two steps
         self.ambient = math.nan
         self.heater_cycle = 0.0  # of a relay, which may heed a new output that much later
         self.reactor = ReactorCheck(rig.process, rig.limits) if rig.process else None
@@ -253,6 +254,7 @@ class Guard:
             fences,
             unknown=self._unknown if cools else -1,
             young=self._young,
+            is_fitted=self.is_fitted,
             moves_are_proof=bool(programme),
         )
         surprise = self._response.watch(window, now)

@@ -19,6 +19,7 @@ class Circumstances(NamedTuple):
     fences: dict[int, tuple[float, float]]
     unknown: int  # 1 or -1 if the twin says nothing of that channel, and else 0
     young: bool  # the pulses are still finding out whether there is any cooling
+    is_fitted: bool  # a twin from Broida's steps misses much of a wild swing
     moves_are_proof: bool  # in a programme, which makes no pulses
 
 
@@ -74,7 +75,8 @@ class Response:
         if abs(miss) < at.ASTRAY or not pushing:
             return None
         due = push.moved + abs(miss)
-        if self._flight(window, now, push, abs(miss)) > self._room_behind(now, sign):
+        fled = self._flight(window, now, push, abs(miss)) > self._room_behind(now, sign)
+        if fled and now.is_fitted:
             return push.surprise(window.noise_floor, max(due, abs(miss)))
         if sign not in now.fences:
             return None

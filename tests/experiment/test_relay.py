@@ -131,7 +131,7 @@ def test_a_silent_rig_is_not_heated_for_long():
 def test_cooling_is_seen_apart_from_letting_go_of_the_heat():
     """Half of the heater holds this rig, so a tenth of the cooling is lost in turning that off."""
     rig = block({"hot_gain": 0.8, "cold_gain": 0.5})
-    brief = replace(BRIEF, test=replace(TEST, start=60), max_temperature=90, thorough=False)
+    brief = replace(BRIEF, test=replace(TEST, start=60), max_temperature=90)
     twin, trace = pulse(rig, brief)
     assert trace.cool.max() >= 45
     assert twin.cooling_slope(62.5) == pytest.approx(0.5 / 200, rel=0.15)

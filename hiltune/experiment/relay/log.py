@@ -33,7 +33,6 @@ class Brief:
     cold_step: float
     max_output: float = 100.0
     left_out: tuple[str, ...] = ()  # of these values, the ones that only stand in
-    thorough: bool = True  # if not, the twin is only to give the rig's time scale
     logged: LoggedTest | None = None  # an earlier test of this rig
     allowed_wait: float | None = None  # for a first answer, if less than usual is left
     in_mid_move: bool = False  # as the controller was found, so earlier outputs may yet arrive

@@ -17,8 +17,8 @@ from hiltune.twin.model import Twin
 
 _MOST_PROBES, _MOST_MOVES = 5, 20
 _LOG_MOVES, _LOG_REACH = 3, 3  # what a log is worth, and how many steps beyond it that holds
-_NEAR = (1.5, 0.75)  # steps from the middle of the test: for the time scale alone, and for a tuning
-_FEWEST_NEAR = (2, 3)  # moves, likewise
+_NEAR = 0.75  # steps from the middle of the test, within which it may end
+_FEWEST_NEAR = 3  # moves inside the range
 _ROOMY = 0.4  # of the range's width
 _UNKNOWN = 1.0  # relative error of a slope
 
@@ -54,7 +54,7 @@ class _Identification:
         twin = twin or self._prior or (yield from self._feel(relay.resting))
         stuck, near = (
             False,
-            _FEWEST_NEAR[self._brief.thorough] * bool(self._brief.logged and relay.made),
+            _FEWEST_NEAR * bool(self._brief.logged and relay.made),
         )
         for left in range(_MOST_MOVES, 0, -1):
             ahead = relay.look_ahead(twin)
@@ -78,8 +78,8 @@ class _Identification:
         brief, toward = self._brief, self._way(coming)
         missing = [w for w in (toward, -toward) if w in self._evidence.ways]
         missing = [w for w in missing if not self._relay.has_learnt(w)]
-        near = abs(coming - brief.middle) < _NEAR[brief.thorough] * brief.test.step
-        enough = _FEWEST_NEAR[brief.thorough] - (-1 not in self._evidence.ways)
+        near = abs(coming - brief.middle) < _NEAR * brief.test.step
+        enough = _FEWEST_NEAR - (-1 not in self._evidence.ways)
         if not missing and (must_end or (near and moves_near >= enough)):
             return 0
         width = brief.fence(1) - brief.fence(-1)

@@ -47,9 +47,7 @@ _RESTING = 2  # delays for which the output is off after a surprise, before the 
 _DEAD_TIMES_TO_GO = (65, 12)  # after the first model: in a guided campaign, and in a quick one
 
 
-def relay_test(
-    session: Session, prior: Twin | None, logged: LoggedTest | None = None, *, thorough: bool = True
-) -> Twin:
+def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None = None) -> Twin:
     """Stores the test as one run, and returns a rough twin. The rig is left in manual.
 
     Without manual mode, the test is made through the set point. What an earlier test has
@@ -67,7 +65,6 @@ def relay_test(
         first_step(rig, -1) if has_cooling(rig, sampler.controller) else 0.0,
         sampler.max_output,
         rig.left_out,
-        thorough,
         logged,
         in_mid_move=is_in_mid_move(sampler.reading, rig.step_test),
         in_auto=sampler.reading.mode == "auto",

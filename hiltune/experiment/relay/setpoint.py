@@ -28,7 +28,7 @@ from hiltune.twin.model import LEAST_DEAD_TIME, Twin
 
 _LISTENING_SAMPLES = 20
 _MOST_MOVES, _FEWEST_NEAR, _MOST_NEAR = 16, 2, 6  # in all, and across the test
-_KNOWN = (0.2, 0.1)  # relative error of a channel's slope and delay: for a run, and thorough
+_KNOWN = 0.1  # relative error of a channel's slope and delay
 _ROUGHLY_KNOWN = 0.35
 _KICK = 2.0  # of the first move, over the first pulse's
 _MOVE_DEAD_TIMES, _SHORTEST_DEAD_TIMES, _LONGEST_DEAD_TIMES, _REST_DEAD_TIMES = 2.5, 1.5, 8.0, 2.0
@@ -294,7 +294,7 @@ class _Moves:
 
     def _learnt(self) -> bool:
         sides = ("hot", "cold") if self._cooling else ("hot",)
-        return all(self._spread(side) < _KNOWN[self._brief.thorough] for side in sides)
+        return all(self._spread(side) < _KNOWN for side in sides)
 
     def _does_not_cool(self, twin: Twin) -> bool:
         trace, cold = self._trace, twin.apparent(self._brief.middle).cold

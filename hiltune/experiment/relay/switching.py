@@ -17,7 +17,7 @@ from hiltune.twin.model import LEAST_DEAD_TIME, Twin
 ENOUGH_MOVES = 4  # of one channel
 STRONGEST_PROBE = 4  # in steps of the output
 # The relative error of a channel's slope and delay at which it is left alone, after so many moves.
-_THOROUGH, _ROUGH = (0.0, 0.0, 0.1, 0.2), (0.0, 0.15, 0.3, 0.35)
+_WELL_KNOWN = (0.0, 0.0, 0.1, 0.2)
 _GROWTH, _TRIAL_GROWTH = 3.0, 5.0  # of a push over the largest that was answered
 _SECOND_LEVEL, _BELOW_THE_BURSTS = 1.6, 0.7  # of the heat that was first answered
 _SHARE_OF_ROOM = 0.85  # up to the edge of the range, that a move may use at the very worst
@@ -58,8 +58,7 @@ class Relay:
             return True
         if way < 0 and self.made[way] < _BRIEF_MOVES and self._evidence.cooling_was_brief:
             return False
-        needed = _THOROUGH if self._evidence.brief.thorough else _ROUGH
-        return self._evidence.spread(way) < needed[self.made[way]]
+        return self._evidence.spread(way) < _WELL_KNOWN[self.made[way]]
 
     def needs_a_fair_trial(self, way: int) -> bool:
         again = way < 0 and 0 < self.made[way] < _MOST_TRIALS
