@@ -255,6 +255,7 @@ class Sampler(RunKeeper):
                 self.use(settings)
             self.auto(self.owner.fence.limits.nearest(setpoint))
             self._while_the_batch_moves(lambda: not self._governor.behind)
+            self.prove_batch_probe()
 
     def _while_the_batch_moves(self, done: Callable[[], bool]) -> None:
         reactor = self.guard.reactor

@@ -67,6 +67,17 @@ def test_a_programme_does_not_end_on_a_probe_that_has_stopped_following(control,
     assert (result.fault, result.misses(case)) == ("lifted-probe", [])
 
 
+def test_a_probe_that_is_lifted_on_the_way_back_from_a_tuning_trips(reactor):
+    tables = {"test": {"start": 45}, "search": {"quick": True}}
+    simulator, rig = reactor(SMALL, **tables)
+
+    def lift(now):
+        if now.phase == "waiting for the batch":
+            simulator.inject(Fault(kind="batch-probe-out"))
+
+    assert hiltune.tune(rig, progress=lift)["fault"] == "lifted-probe"
+
+
 def test_a_tuning_far_from_the_batch_stays_inside_the_difference(tmp_path):
     case = Case({"test": {"start": 34}, "search": {"quick": True}}, difference=6)
     assert run(SMALL, case, tmp_path).misses(case) == []

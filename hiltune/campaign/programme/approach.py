@@ -10,6 +10,7 @@ from hiltune.campaign.programme.follower import Probe
 from hiltune.campaign.programme.pilot import Pilot
 from hiltune.device.controller import Reading
 from hiltune.errors import HiltuneError
+from hiltune.guard import causes
 from hiltune.guard.programme import ProgrammeCheck
 from hiltune.rig.file import Rig
 from hiltune.session.session import Session
@@ -59,6 +60,11 @@ def approach(session: Session, pilot: Pilot, check: ProgrammeCheck, start: float
         _creep_up(session, pilot, check, start)
     error = _settle(session, pilot, check, start, band)
     if error is not None:
+        is_stuck = not np.ptp(error) and abs(error[0]) > nearby(session.rig)
+        if is_stuck and pilot.follower.controlled is Probe.BATCH:
+            # The jacket has been moved to mend that error, and the reading has not stirred.
+            seconds, jacket = len(error) * pilot.follower.period, sampler.latest.temperature
+            raise causes.frozen_batch(pilot.level, seconds, jacket)
         _begin_unsettled(session, start, error)
     check.held_by(sampler.trace(sampler.now - 4 * check.delay))
 
