@@ -26,6 +26,7 @@ class Circumstances(NamedTuple):
 class Response:
     def __init__(self, twin: Twin, window: Window, *, outputs_read: bool) -> None:
         self.observer = Observer(twin, window, unsure=0.0 if outputs_read else at.UNREAD_OUTPUT)
+        self._outputs_read = outputs_read
         self._began = self._off_target_at = window.time[-1]
         self._overdue: dict[int, tuple[Push, float]] = {}  # by sign, with the move due so far
         self._astray: Push | None = None  # since the twin and the reading parted
@@ -76,7 +77,7 @@ class Response:
             return None
         due = push.moved + abs(miss)
         fled = self._flight(window, now, push, abs(miss)) > self._room_behind(now, sign)
-        if fled and now.is_fitted:
+        if fled and now.is_fitted and self._outputs_read:  # a worked-out output may be wrong
             return push.surprise(window.noise_floor, max(due, abs(miss)))
         if sign not in now.fences:
             return None

@@ -66,7 +66,6 @@ class _Moves:
         self._answered = 0.0  # seconds that the first move took
         self._felt: Channel | None = None  # what that move says of the rig, without a fit
         self._found_holding = 0.0  # the output before it, if the loop was at rest
-        self._narrowed = False
         self._pushed = set[int]()  # the ways in which the rig has been moved
         self._began, self._run, self._earlier = self._sampler.now, run, list[Spell]()
         self._record()
@@ -152,10 +151,7 @@ class _Moves:
         """Once, where the bands are too wide for any move that way to bring in its channel."""
         sampler = self._sampler
         most = _BRISK / (known.slope * known.dead_time * sampler.law.gain(-way))
-        # Where the output is only worked out, each change of the bands adds to the doubt.
-        may = not (self._narrowed if sampler.controller.reads_output else self._earlier)
-        if may and (factor := min(wanted, most)) >= _WORTH_CHANGING:
-            self._narrowed = True
+        if not self._earlier and (factor := min(wanted, most)) >= _WORTH_CHANGING:
             ti = sampler.reading.settings.ti or _CALM_TI * known.dead_time
             self._scale_bands(1 / factor, ti, sampler.latest.heat - sampler.latest.cool)
 

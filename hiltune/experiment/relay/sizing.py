@@ -45,7 +45,6 @@ def look_ahead(twin: Twin, trace: Trace, delay: float) -> Ahead:
     arrived, settled, last = map(float, expected[len(time) :])
     # Heat that the vessel has stored still moves the rig once the lags have let everything through.
     stored = (last - settled) / delay - (here - settled - miss.level) / twin.hot.time_constant
-    arrived -= stored * (later[0] - delay)  # the next move will already be acting against it
     return Ahead(arrived + miss.level + load * delay, load + stored)
 
 
