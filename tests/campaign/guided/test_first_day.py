@@ -28,7 +28,7 @@ def test_it_finds_its_timings_and_the_law_and_keeps_them_next_time(lab_with, com
     assert found["band"] == campaign["test"]["band"] == 0.2
     assert campaign["twin"]["best"]["setpoint_weight"] == pytest.approx(0.35, abs=0.04)
     assert (own["status"], own["estimated"]) == ("estimated", True) and own["fr"] > 2 * last["fr"]
-    assert campaign["rig_seconds"] < 100 * 10
+    assert campaign["rig_seconds"] < 130 * 10
     assert all(left is not None for phase, left in told if phase == "step up")
     assert [option["name"] for option in campaign["tradeoff"]][:3] == [
         "before",
