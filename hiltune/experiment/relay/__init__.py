@@ -1,1 +1,1 @@
-"""The one experiment that identifies a rig: a relay test that begins with the warm-up."""
+"""The relay test that identifies a rig, in manual mode or through the set point."""

@@ -207,14 +207,6 @@ class Log:
         readings = running_level(np.array([sample.temperature for sample in self._samples]))
         return bool(min(readings.max() - self._first, self._first - readings.min()) > by)
 
-    def fastest_rise(self) -> float:
-        """In °C a second, over any rise that is clear of the noise."""
-        time, readings = np.array([sample[:2] for sample in self._samples]).T
-        level, least = running_level(readings), 4 * self.noise_floor()
-        spans = [n for n in (2, 4, 8, 16, 32) if n < len(time)]
-        rises = [(level[n:] - level[:-n], time[n:] - time[:-n]) for n in spans]
-        return max((float(np.max(up / took * (up > least))) for up, took in rises), default=0.0)
-
     def peak(self, since: float) -> float:
         """When the rig had made most of its rise since then."""
         time, readings = np.array([s[:2] for s in self._samples if s.time >= since]).T
