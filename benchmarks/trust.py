@@ -140,6 +140,7 @@ def shortcomings(result: Result) -> list[str]:
             "did not finish": not finished,
             "named a fault in a warning": bool(re.search(INVENTED, said)) or missed,
             "could not tell whether it cools": "cannot tell whether it has any" in said,
+            "could not tell whether a channel still works": "last check could not tell" in said,
             "unstable": math.isinf(ms),
             f"true Ms above {WRONG_MS}, and not marked": ms > WRONG_MS and not result["marked"],
             "true Ms above the stated range": ms > ((result["ms_range"] or [ms])[-1] or math.inf),

@@ -57,7 +57,8 @@ def heat_cap(traces: Sequence[Trace]) -> float | None:
     most = max((float(np.nanmax(each.heat, initial=0)) for each in traces), default=0.0)
     for trace in traces:
         error = (trace.setpoint - trace.temperature)[trace.heat == most]
-        pressed = len(error) >= FEWEST_SAMPLES / 2 and error.min() > 0
+        # An integral that has wound up holds it there for a while past the set point too.
+        pressed = len(error) >= FEWEST_SAMPLES / 2 and error[: len(error) // 2].min() > 0
         if 0 < most < 100 and pressed and np.ptp(error) > error.max() / 10:
             return most
     return None
@@ -73,7 +74,7 @@ def ramp_rate(
     """
     heat, cool = np.append(before[0], leg.heat[1:]), np.append(before[1], leg.cool[1:])
     # Past a saturated output, the integral depends on the controller's anti-windup.
-    flat_out = (heat >= (heat_cap([leg]) or 100)) | (cool >= 100)
+    flat_out = (heat >= (heat_cap([leg]) or law.max_heat)) | (cool >= 100)
     spent = flat_out | ((heat + cool <= 0) & (law.bias >= 0))
     rows = slice(1 + int(np.append(spent[1:], True).argmax()))
     heat, cool, time = heat[rows], cool[rows], leg.time[rows] - leg.time[0]

@@ -119,7 +119,8 @@ class Actuators:
         twin = self._sampler.guard.twin
         if twin and twin.form.setpoint_weight < _LEAST_WEIGHT:
             return  # the integral alone makes its output creep, so the fit of the law must decide
-        rate = ramp_rate(leg, (before.heat, before.cool), ends, self._sampler.law)
+        law = self._sampler.law._replace(max_heat=twin.form.max_heat if twin else 100.0)
+        rate = ramp_rate(leg, (before.heat, before.cool), ends, law)
         if rate:
             self.heed_ramp(rate, model)
 

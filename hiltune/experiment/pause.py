@@ -12,6 +12,7 @@ from hiltune.guard.answer import Push, frozen
 from hiltune.history.records import Outcome
 from hiltune.ranks import Rank
 from hiltune.session.session import Session
+from hiltune.twin.model import Twin
 
 _PAUSE_DELAYS = 3.0
 _SHARE_OF_HOLDING = 0.9  # of the heat that holds the rig by the twin, which may be a little wrong
@@ -27,16 +28,9 @@ _BELIEVABLE = 4.0  # times the move due; more than this was not the pulse's doin
 def ask_the_rig(session: Session, surprise: Surprise) -> None:
     """Returns if the rig answers, and so may go on. Raises Trip if it does not."""
     sampler, guard = session.sampler, session.sampler.guard
-    twin, test, when = guard.twin, session.rig.step_test, sampler.now
+    twin, when = guard.twin, sampler.now
     assert twin
-    sampler.owner.distrust()
-    # The reading may be false, so the rig is taken to be where it was meant to be.
-    meant = sampler.reading.setpoint if sampler.reading.mode == "auto" else guard.observed
-    power = twin.least_power(min(meant, test.target))
-    harmless = twin.output_for(
-        min(power, _SHARE_OF_HOLDING * power) if twin.cold or power > 0 else 0
-    )
-    sampler.manual(round(harmless, 1))
+    harmless = make_harmless(session, twin)
     sampler.close_void()
     session.phase("paused, to ask whether the rig answers")
     with guard.asking(), sampler.record("pause") as recording:
@@ -44,13 +38,11 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
         shares: list[Share] = []
         way, unfelt = surprise.sign if surprise.sign in twin.ways else twin.ways[0], 0
         runaway = _Runaway(session, twin.ambient, harmless)
-        Pulses(session, twin, harmless).hold(harmless, _PAUSE_DELAYS, runaway.is_coming)
-        if runaway.is_coming():
-            harmless = 0.0
+        harmless = hold_harmless(session, twin, harmless, _PAUSE_DELAYS)
         pulses = Pulses(session, twin, harmless)
         pulses.each_sample = runaway.check
         for boldness in _BOLDNESS:
-            if shares or runaway.is_coming():
+            if shares:
                 pulses.hold(harmless, _PAUSE_DELAYS)
             began, share = sampler.now, pulses.felt((way,), boldness, steep=unfelt > 0)[way]
             # A fit can make an answer out of a jump that came before the pulse.
@@ -76,6 +68,33 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
     # that holds it, so from now on that is only warned of.
     guard.observes_cooling &= way > 0
     carry_on(session, surprise, when)
+
+
+def make_harmless(session: Session, twin: Twin) -> float:
+    """Sets an output that would do no harm if the probe were lying, and returns it."""
+    sampler = session.sampler
+    sampler.owner.distrust()
+    # The reading may be false, so the rig is taken to be where it was meant to be.
+    meant = sampler.reading.setpoint if sampler.reading.mode == "auto" else sampler.guard.observed
+    power = twin.least_power(meant)
+    if power > 0:
+        power = _SHARE_OF_HOLDING * max(
+            twin.least_power(min(meant, session.rig.step_test.target)), 0
+        )
+    harmless = twin.output_for(power if twin.cold or power > 0 else 0)
+    sampler.manual(round(harmless, 1))
+    return harmless
+
+
+def hold_harmless(session: Session, twin: Twin, output: float, delays: float) -> float:
+    """Returns the output that is harmless from now on, which is 0 if the rig is running away."""
+    runaway, pulses = _Runaway(session, twin.ambient, output), Pulses(session, twin, output)
+    pulses.each_sample = runaway.check
+    pulses.hold(output, delays, runaway.is_coming)
+    if not runaway.is_coming():
+        return output
+    pulses.hold(0.0, delays)
+    return 0.0
 
 
 class _Runaway:

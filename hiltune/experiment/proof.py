@@ -27,7 +27,7 @@ _PULSE_DELAYS, _LEAD_DELAYS, _TAIL_DELAYS, _SETTLING_DELAYS = 1.5, 3.0, 1.5, 12.
 _SUSPECT_COOLING = 2.5  # times the heater's slope
 _FAINT_MOVE, _OVERRUN = 0.3, 1.5  # °C
 # Shares of the move due. A pulse that is not plainly felt is repeated, as a valve may ignore a
-# small one; and a bold one counts unless it is plainly not felt.
+# small one; and a bold one counts only if the record shows that it did something.
 _PLAINLY_FELT, _UNFELT, _BOLDER = 0.5, 0.15, 3
 
 
@@ -79,9 +79,12 @@ def prove_outputs(session: Session, space: Space) -> bool:
             end = sampler.now + _SETTLING_DELAYS * model.dead_time
             while sampler.now < end:
                 sampler.tick()
-        unfelt = _unfelt(session, Pulses(session, twin), unfelt, first=False)
+        unfelt = _unfelt(session, Pulses(session, twin), [*unfelt], first=False)
     fitted = session.stored().twin or twin  # the guard may have kept an earlier one
-    for way in unfelt:
+    for way, share in unfelt.items():
+        if sum(share) / 2 > _UNFELT:
+            session.warn(Rank.DOUBT.of(causes.unclear_at_the_end(way)))
+            continue
         session.warn(Rank.UNSAFE.of(causes.unfelt_at_the_end(way)))
         if way > 0 or fitted.cooling_slope(test.target) > NEXT_TO_NONE * fitted.hot.slope:
             session.mark_unconfirmed()
@@ -93,9 +96,9 @@ def prove_outputs(session: Session, space: Space) -> bool:
 
 def _unfelt(
     session: Session, pulses: "Pulses", ways: Sequence[int], *, first: bool = True
-) -> list[int]:
+) -> dict[int, "Share"]:
     sampler, test = session.sampler, session.rig.step_test
-    setpoint, unfelt = sampler.reading.setpoint, []
+    setpoint, unfelt = sampler.reading.setpoint, {}
     inward = 1 if setpoint < test.start + test.step / 2 else -1
     in_turn = tuple(way for way in (inward, -inward) if way in ways)
     with sampler.record("check" if first else "recheck"):
@@ -106,7 +109,7 @@ def _unfelt(
             or min(each.least for each in pulses.felt(in_turn, 1).values()) < _PLAINLY_FELT
         ):
             shares = pulses.felt(in_turn, _BOLDER)
-            unfelt = [w for w in in_turn if sum(shares[w]) / 2 < _UNFELT and w in pulses.reached]
+            unfelt = {w: shares[w] for w in pulses.reached if shares[w].least < _UNFELT}
         if sampler.guard.window.unchanged >= len(sampler.trace()) // 2:
             raise frozen(sampler.latest.temperature)
         sampler.auto(setpoint)

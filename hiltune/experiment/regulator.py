@@ -85,9 +85,7 @@ class Regulator:
     def _approach(self, goal: float) -> None:
         """Moves the set point in stages, so that a long way winds up nothing."""
         sampler = self._sampler
-        if sampler.closed_loop and sampler.reading.settings != self.settings:
-            sampler.hand_over(self.settings, self._holding_here())
-        elif sampler.reading.mode != "auto" or sampler.reading.settings != self.settings:
+        if sampler.reading.mode != "auto" or sampler.reading.settings != self.settings:
             # A bumpless controller would take the error of this moment into its integral, and
             # one in the middle of a move may have wound up.
             if sampler.reading.mode == "auto":

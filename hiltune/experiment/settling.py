@@ -141,7 +141,11 @@ class Settling:
         """
         sampler, delay, twin = self._sampler, self._model.dead_time, self._twin
         is_due = sampler.now - self._hastened[-1] > _HASTEN_AFTER * delay
-        can = not (sampler.closed_loop or sampler.guard.reactor) and sampler.reading.settings.ti
+        can = (
+            sampler.controller.reads_output
+            and sampler.reading.settings.ti
+            and not sampler.guard.reactor
+        )
         if not (twin and is_due and can and len(self._hastened) <= _MOST_HASTENINGS):
             return
         lately = sampler.trace(sampler.now - _CREEP_DELAYS * delay)

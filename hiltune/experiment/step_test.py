@@ -171,7 +171,7 @@ class Trials:
         )
         # A bumpless change would keep whatever noise had made of the output in that moment.
         held = regulator.outputs[0] - regulator.outputs[1] + new - old
-        if not sampler.closed_loop:
+        if sampler.controller.reads_output:
             sampler.manual(round(max(held, -100 if regulator.model.cold else 0), 1))
         sampler.use(settings)
         sampler.auto(temperature)

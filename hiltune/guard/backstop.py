@@ -41,7 +41,8 @@ class Limits:
         # A hot rig without its lid also falls under heat, but stops at the room.
         may_be_open = sign < 0 and window.level[-1] > self.room > self.bounds[-1] + at.AMBIENT_ERROR
         swapped = delay > 0 and min(other[since:]) > at.SURPLUS and not may_be_open
-        return own[-1] > other[-1] or swapped
+        # An output that is steered through the set point takes some samples to go off.
+        return (own[-1] > other[-1] and own[-1] > own[-2] - at.IDLE) or swapped
 
 
 class Terms(NamedTuple):
@@ -111,7 +112,8 @@ class FirstHeat:
         if terms:
             return self.allowance.watch(window, terms, error)
         self._least, self._most = min(self._least, heat), max(self._most, heat)
-        if heat != window.heat[-3] or not window.covers(window.time[-1] - window.time[-3]):
+        is_new = abs(heat - window.heat[-3]) > at.WOBBLE
+        if is_new or not window.covers(window.time[-1] - window.time[-3]):
             self._changed_at = window.time[-2]
         unanswered = self.allowance.watch(window, Terms(math.inf, self._least, self.dose, 0), error)
         if self.allowance.answered:

@@ -110,6 +110,13 @@ def stray_heat(temperature: float, output: float) -> str:
     )
 
 
+def unclear_at_the_end(sign: int) -> str:
+    return (
+        f"The last check could not tell whether the {channel(sign)} still works, as its pulses "
+        "were lost in the rig's other moves. If it has not been seen to work since, look it over."
+    )
+
+
 def unfelt_at_the_end(sign: int) -> str:
     if sign < 0:  # many a rig has none, and its controller asks for cooling all the same
         return (

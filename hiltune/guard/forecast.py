@@ -23,17 +23,19 @@ def forecast(
     coming = window.level[-1] + window.slope(horizon) * ahead
     if not window.covers(ahead + horizon):
         return coming
-    trend, given = coming, {}
+    now, trend, given = window.time[-1], coming, {}
     for channel, outputs, sign in zip(
         model.channels, (window.power, window.flow), (1, -1), strict=False
     ):
-        shown_until = window.index_before(channel.dead_time + lag)
-        shown = outputs[window.index_before(channel.dead_time + lag + horizon) : shown_until + 1]
-        waiting = outputs[shown_until:-1] or outputs[-1:]
-        change = sum(waiting) / len(waiting) - sum(shown) / len(shown)
+        # Samples crowd together after a change of output, so each counts for as long as it held.
+        shown_until = now - max(channel.dead_time + lag, 1e-3)
+        waiting = window.mean(outputs, shown_until, now)
+        change = waiting - window.mean(outputs, shown_until - max(horizon, 1e-3), shown_until)
         effect = sign * float(channel.step(2 * channel.dead_time + lag))
         coming += trust * change * effect
-        given[sign] = effect * max(*shown, *waiting)
+        given[sign] = effect * max(
+            outputs[window.index_before(now - shown_until + horizon) : -1] or [0]
+        )
     # An output that is withdrawn only lets the other channel and the room take over.
     sign, level = 1 if coming > trend else -1, window.level[-1]
     quickest = min(channel.time_constant for channel in model.channels)

@@ -13,7 +13,7 @@ import numpy as np
 from hiltune.analysis.model import Array
 from hiltune.errors import Surprise
 from hiltune.guard import thresholds as at
-from hiltune.guard.answer import slowed
+from hiltune.guard.answer import slowed, unclear
 from hiltune.guard.window import Window
 from hiltune.twin.model import Twin
 
@@ -46,7 +46,7 @@ class _Answer:
         if len(rows := np.array([*known])) < 2 or self._sign not in twin.ways:
             return None
         (time, level, heat, cool), sign = rows.T, self._sign
-        slack = at.SHARE_OF_DELAY * max(twin.delays) + 2 * at.RELAY_LEAD
+        slack = at.SHARE_OF_DELAY * max(twin.delays) + at.RELAY_LEAD
         longer = np.union1d(time, time + slack)
         readings, idle = (
             sign * _replayed(twin, time, *outputs, level[0], longer)
@@ -138,12 +138,15 @@ class Precedent:
             answer.see(row, window.noise_floor)
 
     def denied_by(self, twin: Twin, seen: tuple[float, float] = (100, 100)) -> Surprise | None:
-        """If one of the rig's first answers was far too quick for this twin.
+        """If the rig's first answers were far too quick for this twin, or its cooling too strong.
 
         A twin that has `seen` no more than so much heat and cool is not asked about any more.
         """
         answers = [*filter(None, (self._to_heat, self._first))]
         denials = (answer.denied_by(twin, seen) for answer in answers)
+        old = self._strongest and self._strongest[0]
+        if old and _no_longer_holds(twin, old, self._before.level):
+            return unclear(-1, has_worked=True)
         return next(filter(None, denials), None) or self._dash.denied_by(twin, seen)
 
     def admits(self, twin: Twin, temperature: float, *, young: bool) -> bool:
@@ -173,6 +176,13 @@ class Precedent:
 def _has_lost_its_cooling(twin: Twin, old: Twin, temperature: float) -> bool:
     now, before = (each.cooling_slope(temperature) * each.cooler.power(20) for each in (twin, old))
     return bool(before > 20 * at.NEXT_TO_NONE * old.hot.slope and now < at.NEXT_TO_NONE * before)
+
+
+def _no_longer_holds(twin: Twin, old: Twin, temperature: float) -> bool:
+    """A young twin may have made its cooling up, but not where nothing else could hold the rig."""
+    holding = -old.least_output(temperature)
+    now, before = (t.cooling_slope(temperature) * t.cooler.power(holding) for t in (twin, old))
+    return bool(temperature < at.ROOMS[0] and holding > at.IDLE and now < at.KEPT[-1] * before)
 
 
 def _replayed(

@@ -1,6 +1,5 @@
 """Holds the rig to what the observer expects of it."""
 
-import math
 from typing import NamedTuple
 
 from hiltune.errors import Surprise
@@ -76,8 +75,8 @@ class Response:
         if abs(miss) < at.ASTRAY or not pushing:
             return None
         due = push.moved + abs(miss)
-        fled = self._flight(window, now, push, abs(miss)) > self._room_behind(now, sign)
-        if fled and now.is_fitted and self._outputs_read:  # a worked-out output may be wrong
+        # A worked-out output may be wrong.
+        if now.is_fitted and self._outputs_read and self._may_be_swapped(window, now, push):
             return push.surprise(window.noise_floor, max(due, abs(miss)))
         if sign not in now.fences:
             return None
@@ -92,15 +91,28 @@ class Response:
             return push.surprise(window.noise_floor, max(due, abs(miss)))
         return None
 
-    @staticmethod
-    def _flight(window: Window, now: Circumstances, push: Push, miss: float) -> float:
-        """°C that the reading will have gone against the push, and the twin, a delay from now."""
-        return min(-push.moved, miss) - push.sign * window.slope(now.lag / 2) * now.lag
-
-    @staticmethod
-    def _room_behind(now: Circumstances, sign: int) -> float:
-        """With swapped wiring the probe is true, and the limit in danger is the opposite one."""
-        return max(now.fences[-sign][1], at.FAR_ASTRAY) if -sign in now.fences else math.inf
+    def _may_be_swapped(self, window: Window, now: Circumstances, push: Push) -> bool:
+        """Then the probe is true, and the limit in danger is the opposite one."""
+        sign, time, twin = push.sign, window.time[-1], self.observer.twin
+        own, other = (window.heat, window.cool)[::sign]
+        lately = window.index_before(2 * now.lag)
+        is_our_doing = any(
+            b - a > at.IDLE for a, b in zip(own[lately:], other[lately:], strict=True)
+        )
+        if -sign not in now.fences or (now.young and is_our_doing):
+            return False
+        meant, allowed = now.fences[-sign]
+        # A rig that is on its way back to the test began nearer to that limit.
+        allowed -= at.SHARE_OF_ROOM * max(sign * (meant - push.level) + push.moved, 0.0)
+        gone = min(-push.moved, abs(self.observer.miss(window)))
+        if gone - sign * window.slope(now.lag / 2) * now.lag > max(allowed, at.FAR_ASTRAY):
+            return True
+        if not (push.is_backward(window.noise_floor) and twin.cold):
+            return False
+        # On a strong rig, what has been given already may be nearly too much.
+        rival = twin.apparent(push.level).channels[sign > 0]
+        coming = window.mean(own, time - now.lag, time) * float(rival.step(2 * rival.dead_time))
+        return gone + coming > 2 * max(allowed, at.FAR_ASTRAY)
 
     def _check(self, window: Window, sign: int, now: Circumstances) -> Surprise | None:
         """Whether the rig answers a channel as well as the worst sound rig would."""

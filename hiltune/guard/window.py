@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from itertools import pairwise
+from operator import mul, sub
 
 import numpy as np
 
@@ -109,8 +109,8 @@ class Window:
         """Each sample's output holds until the next; the oldest and the latest hold for ever."""
         first, last = (max(bisect_right(self.time, moment) - 1, 0) for moment in (since, until))
         edges = [since, *self.time[first + 1 : last + 1], until]
-        doses = (v * (b - a) for v, (a, b) in zip(outputs[first:], pairwise(edges), strict=False))
-        return sum(doses) / (until - since)
+        doses = map(mul, outputs[first : last + 1], map(sub, edges[1:], edges))
+        return float(sum(doses) / (until - since))
 
     @property
     def noise_floor(self) -> float:

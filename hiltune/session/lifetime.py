@@ -17,6 +17,7 @@ from hiltune.history.store import Store, StoreError
 from hiltune.rig.addresses import without
 from hiltune.rig.file import Rig
 from hiltune.session.awake import kept_awake
+from hiltune.session.closed_loop import ClosedLoopSampler
 from hiltune.session.connection import Connection
 from hiltune.session.crash import require_one_driver
 from hiltune.session.endings import note_ending
@@ -25,7 +26,7 @@ from hiltune.session.journal import State
 from hiltune.session.ledger import Ledger
 from hiltune.session.owner import Owner
 from hiltune.session.recovery import seized
-from hiltune.session.safe_state import safe_state
+from hiltune.session.safe_state import is_closed_loop, safe_state
 from hiltune.session.sampler import Sampler
 from hiltune.session.session import OnProgress, Session, Work
 from hiltune.session.signals import stop_on_signals
@@ -74,7 +75,8 @@ def run_campaign(
         opened = store.campaign(campaign_id)
         journal = Owner.new_journal(rig, connection, found, campaign_id)
         owner = Owner(ledger, connection, journal, stopping)
-        sampler = Sampler(
+        kind = ClosedLoopSampler if is_closed_loop(rig, connection.controller) else Sampler
+        sampler = kind(
             rig,
             connection,
             owner,

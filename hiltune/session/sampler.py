@@ -5,11 +5,9 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from typing import TypeVar
-
-import numpy as np
 
 from hiltune.analysis.law import Law
 from hiltune.analysis.model import Sample
@@ -27,7 +25,6 @@ from hiltune.session.governor import Governor
 from hiltune.session.journal import Raw
 from hiltune.session.owner import Owner
 from hiltune.session.recording import RunKeeper
-from hiltune.session.safe_state import is_closed_loop
 from hiltune.session.watchdog import Watchdog
 from hiltune.session.writer import SCAN
 from hiltune.settings import Loops, Settings
@@ -38,12 +35,12 @@ T = TypeVar("T")
 # Wall seconds. Only a simulator gives samples faster than this.
 _COMMIT_EVERY = 0.2
 _LATE = 2.5  # periods
-_WANDER = 3.0  # % by which an output that is held through the set point may drift in a sample
-_LEAST_WEIGHT, _STEERING_PERIODS = 0.3, 3
 
 
 class Sampler(RunKeeper):
     """Times are the campaign's rig seconds. Any method may raise a stop or a trip."""
+
+    closed_loop = False  # whether the controller must stay in automatic control
 
     def __init__(
         self,
@@ -67,16 +64,17 @@ class Sampler(RunKeeper):
         self._placed = math.nan  # the set point that the governor last put in force
         self._suspended = False  # whether the device's outer loop is off while its probe is doubted
         self._output = 0.0  # the manual output that was last asked for
-        self.closed_loop = is_closed_loop(rig, self.controller)
         self.least_period = connection.least_period
-        self._limits, self._step = rig.limits, rig.test.step
+        self._rig = rig
         self._watchdog = Watchdog(rig, connection, stop)
-        self._form, self._estimator = self.controller.profile.form, None
+        self._estimator = None
         if not self.controller.reads_output:
             from hiltune.session.outputs import OutputEstimator
 
             cooling = self.controller.has_cooling
-            self._estimator = OutputEstimator(rig.span, self._form, cooling=cooling)
+            self._estimator = OutputEstimator(
+                rig.span, self.controller.profile.form, cooling=cooling
+            )
         self.on_sample: Callable[[], None] = lambda: None
         self.on_warning: Callable[[str], None] = lambda text: None
         self.volatile = False  # whether the set point in use was written as a volatile one
@@ -89,7 +87,8 @@ class Sampler(RunKeeper):
         self._outputs_stale = False
         self._setpoint_taken = -math.inf  # by when the law is sure to use the latest one
         self._keeps_cascade = uses_cascade(rig) and campaign.kind == "programme"
-        self.found = self.reading = self._filled(found)
+        # They differ only while a manual output is steered through the set point.
+        self.found = self.reading = self._actual = self._filled(found)
         self.latest = self._sample_of(self.found)
         self.began = self.now
         self._note_settings()
@@ -128,7 +127,6 @@ class Sampler(RunKeeper):
     def expect(self, twin: Twin, temperature: float) -> None:
         """From now on the rig is held to this twin, as it is near `temperature`."""
         self.guard.vet(twin)
-        self._form = twin.form
         self.guard.expect(twin, temperature)
         if self._estimator:
             self._estimator.expect(twin)
@@ -145,7 +143,7 @@ class Sampler(RunKeeper):
         """Without outputs, a record can only be fitted if all of its settings are known."""
         if self._estimator:
             earlier = self._store.campaign(self._campaign_id).settings_in_force
-            now = InForce(since=self.now, settings=self.reading.settings)
+            now = InForce(since=self.now, settings=self._actual.settings)
             self._store.update_campaign(self._campaign_id, settings_in_force=[*earlier, now])
 
     def retime(self, rig: Rig) -> None:
@@ -178,18 +176,18 @@ class Sampler(RunKeeper):
         if recording is None:
             raise RuntimeError("A sample must belong to a run: use `record`.")
         period = self._latest_period = max(period or self._period, self.least_period)
+        period = self._before_waiting(period)
         # Keeps to the period, without a burst of samples after a delay.
         self._due = max(self._due, self.now - period / 2) + period
         self._watchdog.wait_until(self._due + self._origin)
         self._heed_stop()
-        self.reading = self._filled(self._fresh_reading(period))
-        if self._outputs_stale:
-            self._drive(self.reading.heat, self.reading.cool)
-        previous, self.latest = self.latest, self._sample_of(self.reading)
+        now = self._take(self._fresh_reading(period))
+        self._after_waiting(now)
+        previous, self.latest = self.latest, self._sample_of(now)
         recording.rows.append(previous)
         recording.longest_gap = max(recording.longest_gap, self.now - previous.time)
         self.check(late=self.now - previous.time > _LATE * period)
-        self.owner.verify(self.reading)
+        self.owner.verify(now)
         if self.guard.reactor:
             self._keep_to_the_batch()
         if self.guard.warning:
@@ -199,19 +197,27 @@ class Sampler(RunKeeper):
             self.on_sample()
         return self.latest
 
+    def _before_waiting(self, period: float) -> float:
+        """Returns the seconds until the next sample."""
+        return period
+
+    def _after_waiting(self, now: Reading) -> None:
+        if self._outputs_stale:
+            self._drive(now.heat, now.cool)
+
     def _keep_to_the_batch(self) -> None:
         """The batch moves between writes, and with it the range that the jacket may have."""
         self._suspend_the_cascade()
-        reading, governor = self.reading, self._governor
+        reading, governor = self._actual, self._governor
         self._write(self._watchdog.following(reading.raw, self.owner.fence.span))
-        if reading.mode == "manual" and self.guard.near_difference * self._output > 0:
+        if self.reading.mode == "manual" and self.guard.near_difference * self._output > 0:
             self.manual(0)
-        elif reading.mode == "auto" and governor.wanted is not None:
+        if reading.mode == "auto" and governor.wanted is not None:
             if reading.setpoint != self._placed:  # it was written by the owner directly
                 governor.wanted = reading.setpoint
             if (allowed := governor.setpoint(reading)) != reading.setpoint:
                 self._write(self.controller.encode_setpoint(allowed, self.volatile))
-            self._placed = self.reading.setpoint
+            self._placed = self._actual.setpoint
 
     def _suspend_the_cascade(self) -> None:
         """A probe that may have been lifted out must not drive the device's outer loop either."""
@@ -276,18 +282,13 @@ class Sampler(RunKeeper):
             raise Stopped("Stopped on request.")
 
     def manual(self, output: float) -> None:
-        """A fixed output: positive heats, negative cools. It is kept within the user's cap.
-
-        Without manual mode, the set point is moved so that the law gives that output for now.
-        """
-        output = min(max(output, -self.max_output), self.max_output)
+        """A fixed output: positive heats, negative cools. It is kept within the user's cap."""
         self.control_jacket()
-        if self.closed_loop:
-            # Near a limit, it is aimed away by as much as it may drift.
-            way = self.guard.near_limit
-            self._steer(-way * _WANDER if way and way * output > -_WANDER else output)
-            return
-        self._output = output = self._governor.output(output)
+        output = self._governor.output(min(max(output, -self.max_output), self.max_output))
+        self._give(output)
+        self._output = output
+
+    def _give(self, output: float) -> None:
         self._governor.wanted, self._governor.behind = None, False
         values = self.controller.encode_output(output)
         first = values if self.controller.stores_output else {}
@@ -298,33 +299,10 @@ class Sampler(RunKeeper):
         self._outputs_stale = abs(shown - output) > 1
 
     def hand_over(self, settings: Settings, output: float) -> None:
-        """Without manual mode: goes over to `settings`, at rest here with about that output."""
-        here = round(self.guard.window.level[-1], 2)
-        self.auto(here)
-        self._await_setpoint()
-        # A bumpless change keeps the output, so that is set first. It takes a set point that is
-        # near enough only if the present bands are far narrower than the new ones.
-        share = self.reading.settings.xp_h / max(settings.xp_h, 1e-9)
-        if share < 0.5:
-            self._steer(output, 1 / (1 - share))
+        """Goes over to `settings`, at rest here with about that output."""
+        self.manual(output)
         self.use(settings)
-        self.auto(here)
-
-    def _steer(self, output: float, boost: float = 1.0) -> None:
-        reading, here, limits = self.reading, self.guard.window.level[-1], self._limits
-        law = Law.of(reading.settings, self.controller.span, self._form)
-        wanted = law.demand(np.array(max(output, 0.0)), np.array(max(-output, 0.0)))
-        shown = law.demand(np.array(reading.heat), np.array(reading.cool))
-        gap = boost * float(wanted - shown)
-        if law.weight >= _LEAST_WEIGHT or not law.reset_rate:
-            setpoint = reading.setpoint + gap / max(law.weight, _LEAST_WEIGHT)
-        else:  # only the integral heeds the set point
-            setpoint = here + gap / (law.reset_rate * _STEERING_PERIODS * self._latest_period)
-        # Wide bands need more than two steps to undo an integral that is pushing toward a limit.
-        reach = math.inf if self.guard.near_limit else 2 * self._step
-        low = max(here - reach, (here + limits.min_temperature) / 2)
-        high = min(here + reach, (here + limits.max_temperature) / 2)
-        self.auto(round(min(max(setpoint, low), high), 2))
+        self.auto(round(self.guard.window.level[-1], 2))
 
     def auto(self, setpoint: float, *, volatile: bool = False) -> float:
         """Controls at `setpoint`. Returns it as the controller holds it.
@@ -332,10 +310,8 @@ class Sampler(RunKeeper):
         On a reactor it may have to wait for the batch. Later samples then move it on.
         """
         wanted = self.controller.encode_setpoint(setpoint, volatile)
-        self._governor.wanted, self._output = setpoint, 0.0
-        allowed = self._governor.setpoint(self.reading)
-        self._write(self.controller.encode_setpoint(allowed, volatile))
-        self.volatile, self._placed = volatile, self.reading.setpoint
+        self._output = 0.0
+        self._place(setpoint, volatile)
         if self.reading.mode != "auto":
             self._await_setpoint()
         # A stored output would come back on by itself if the sensor broke.
@@ -345,6 +321,12 @@ class Sampler(RunKeeper):
         if self._governor.behind:
             return self.controller.decode_setpoint(wanted)
         return self.reading.setpoint
+
+    def _place(self, setpoint: float, volatile: bool = False) -> None:
+        self._governor.wanted = setpoint
+        allowed = self._governor.setpoint(self._actual)
+        self._write(self.controller.encode_setpoint(allowed, volatile))
+        self.volatile, self._placed = volatile, self._actual.setpoint
 
     def _await_setpoint(self) -> None:
         """Samples until the law has the latest set point, which reading it back does not show.
@@ -359,6 +341,9 @@ class Sampler(RunKeeper):
     def use(self, settings: Settings) -> None:
         if self.reading.mode == "auto" and settings != self.reading.settings:
             self._await_setpoint()
+        self._install(settings)
+
+    def _install(self, settings: Settings) -> None:
         if settings == self.found.settings:
             # The controller's own may be on/off control, which a search could not write.
             self._write({point: self.found.raw[point] for point in self.controller.settings_points})
@@ -373,17 +358,21 @@ class Sampler(RunKeeper):
         self.owner.verify(self.owner.read())
         for values in batches:
             self.owner.write(values)
-        before, self.reading = self.reading, self._filled(self.owner.read())
-        self.latest = self.latest._replace(setpoint=self.reading.setpoint)
-        self._drive(self.reading.heat, self.reading.cool)
+        before, now = self._actual, self._take(self.owner.read())
+        self.latest = self.latest._replace(setpoint=now.setpoint)
+        self._drive(now.heat, now.cool)
         # Most controllers answer a new set point only at their next scan, a moment from now.
-        stepped = abs(self.reading.setpoint - before.setpoint) > self._band
+        stepped = abs(now.setpoint - before.setpoint) > self._band
         if stepped:
             self._setpoint_taken = self._connection.clock.now() - self._origin + SCAN
-        unmoved = (self.reading.heat, self.reading.cool) == (before.heat, before.cool)
-        self._outputs_stale = stepped and unmoved and self.reading.mode == "auto"
-        if self.reading.settings != before.settings:
+        unmoved = (now.heat, now.cool) == (before.heat, before.cool)
+        self._outputs_stale = stepped and unmoved and now.mode == "auto"
+        if now.settings != before.settings:
             self._note_settings()
+
+    def _take(self, reading: Reading) -> Reading:
+        self._actual = self.reading = self._filled(reading)
+        return self._actual
 
     def _drive(self, heat: float, cool: float) -> None:
         self.latest = self.latest._replace(heat=heat, cool=cool)
@@ -408,6 +397,9 @@ class Sampler(RunKeeper):
             pool.shutdown(wait=False)
 
     def _sample_until(self, done: Callable[[], bool], period: float) -> None:
-        with nullcontext() if self.recording else self.record("wait"):
+        with self._in_a_run():
             while not done():
                 self.tick(period)
+
+    def _in_a_run(self) -> AbstractContextManager[object]:
+        return nullcontext() if self.recording else self.record("wait")

@@ -28,6 +28,10 @@ def lab_on(lab_with, layout, *, serial=None, modbus=None, **tables):
     )
 
 
+def first_run(layout):
+    return "moves" if layout == "huber-pb" else "pulses"  # its output cannot be read
+
+
 def assert_found_the_rig(campaign):
     hot = campaign["model"]["hot"]
     assert hot["dead_time"] == pytest.approx(10, rel=0.2)
@@ -53,7 +57,7 @@ def test_a_guided_campaign_then_apply_and_restore(lab_with, layout):
 @every_profile
 def test_a_kill_and_restore(lab_with, command, layout):
     lab = lab_on(lab_with, layout)
-    lab.signal_at("pulses" if layout == "omron-e5cc" else "moves", signal.SIGKILL, after=8)
+    lab.signal_at(first_run(layout), signal.SIGKILL, after=8)
     assert lab.start("tune").wait() == -signal.SIGKILL
     assert lab.state != lab.original
     assert command("restore", lab.path)[0] == 0
@@ -66,7 +70,7 @@ def test_a_kill_and_restore(lab_with, command, layout):
 )
 def test_after_a_kill_the_watchdog_stops_the_bath(lab_with, command, layout, modbus):
     lab = lab_on(lab_with, layout, modbus=modbus)
-    lab.signal_at("moves", signal.SIGKILL, after=8)
+    lab.signal_at(first_run(layout), signal.SIGKILL, after=8)
     lab.start("tune").wait()
     assert lab.simulator.rig.outputs != (0, 0)
     lab.simulator.advance(160)
@@ -82,7 +86,7 @@ def test_after_a_kill_the_watchdog_stops_the_bath(lab_with, command, layout, mod
 def test_a_watchdogs_safe_set_point_is_inside_the_limits_and_is_undone(lab_with):
     modbus = {"watchdog_action": "setpoint", "watchdog_setpoint": 90}
     lab = lab_on(lab_with, "lauda", modbus=modbus)
-    lab.signal_at("moves", signal.SIGKILL, after=8)
+    lab.signal_at("pulses", signal.SIGKILL, after=8)
     lab.start("tune").wait()
     lab.simulator.advance(70)
     assert lab.simulator.rig.setpoint == 20
@@ -114,7 +118,7 @@ def test_a_trip_ends_in_standby(lab_with, layout, fault, words):
 
 def test_a_trip_ends_at_a_safe_set_point(lab_with):
     lab = lab_on(lab_with, "julabo", serial=False, safe_state={"setpoint": 10})
-    lab.fault_at("moves", "outside-heat", value=300, after=30)
+    lab.fault_at("pulses", "outside-heat", value=300, after=30)
     lab.tune()
     lab.assert_ended("failed", "a set point of 10 °C", setpoint=10)
 

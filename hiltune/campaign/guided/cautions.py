@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from hiltune.campaign.guided.adviser import Adviser
 from hiltune.durations import spoken
-from hiltune.guard.thresholds import NEXT_TO_NONE
+from hiltune.guard.thresholds import FULL_OUTPUT, NEXT_TO_NONE, ROOMS
 from hiltune.history.records import (
     Trial,
 )
@@ -120,7 +120,12 @@ def about_the_rig(rig: Rig, twin: Twin) -> Iterator[str]:
             "that; check `span` in the rig file."
         )
     middle = rig.test.start + rig.test.step / 2
-    if twin.heater.fitted and twin.hot.slope < NEXT_TO_NONE * twin.cooling_slope(middle):
+    has_power = middle > ROOMS[1] and 0 < twin.least_output(middle) < FULL_OUTPUT
+    if (
+        twin.heater.fitted
+        and not has_power
+        and twin.hot.slope < NEXT_TO_NONE * twin.cooling_slope(middle)
+    ):
         yield Rank.UNSAFE.of(
             f"The heater is {twin.cooling_slope(middle) / twin.hot.slope:.0f} times weaker than "
             "the cooling, or more. If the rig is not built so, check that the heater has power."

@@ -1,1 +1,1 @@
-"""The relay test that identifies a rig, in manual mode or through the set point."""
+"""The experiment that identifies a rig: a relay test that begins with the warm-up."""

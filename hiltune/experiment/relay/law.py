@@ -30,11 +30,11 @@ _SHORTEST_DELAY = 3.0  # seconds; a controller needs some scans to show anything
 
 
 def probe_law(session: Session, twin: Twin, space: Space) -> None:
-    """Leaves the rig in manual, or under its own settings. Heat given and taken about cancel."""
+    """Leaves the rig in manual. Heat given and taken about cancel."""
     sampler, guard = session.sampler, session.sampler.guard
     if not (sampler.controller.reads_output and sampler.controller.settings_points):
         return
-    own, held = sampler.reading.settings, sampler.latest.heat - sampler.latest.cool
+    held = sampler.latest.heat - sampler.latest.cool
     settings = space.snap(_telling(session.rig, twin, guard.window.level[-1], held))
     session.phase("finding the controller's law")
     spell = _probe(session, twin, settings, held)
@@ -47,12 +47,9 @@ def probe_law(session: Session, twin: Twin, space: Space) -> None:
     for way in twin.ways:
         output = spell.trace.heat if way > 0 else spell.trace.cool
         shown = np.sum((output > _SHOWN) & (output < 100)) >= _SAMPLES_A_DELAY / 3
-        if not (shown or sampler.closed_loop or guard.near_limit):
+        if not (shown or guard.near_limit):
             _visit(session, twin, way, held)
-    if sampler.closed_loop:
-        sampler.hand_over(own, held)
-    else:
-        sampler.manual(0 if guard.near_limit * held > 0 else held)
+    sampler.manual(0 if guard.near_limit * held > 0 else held)
 
 
 def _pace(twin: Twin) -> float:
@@ -81,9 +78,9 @@ def _probe(session: Session, twin: Twin, settings: Settings, held: float) -> Spe
             break
     delay = _pace(twin)
     period = max(delay / _SAMPLES_A_DELAY, 0.1)
+    if sampler.closed_loop:  # the change takes some samples, which show nothing of these settings
+        sampler.hand_over(settings, held)
     with sampler.record("law", settings=settings):
-        if sampler.closed_loop:
-            sampler.auto(here)
         sampler.use(settings)
         _step(session, twin, [(move, n * delay) for move, n in moves], period)
         return Spell(settings, sampler.trace())
@@ -122,6 +119,8 @@ def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
     with sampler.record("wait"):
         sampler.manual(way * output)
         sampler.tick(period)
+        if sampler.closed_loop:
+            sampler.auto(round(here, 2))
     with sampler.record("law", settings=sampler.reading.settings):
         moves = (0.0, way * step, -way * step / 2, 0.0)
         _step(session, twin, [(move, seconds / 4) for move in moves], period)

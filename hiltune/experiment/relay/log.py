@@ -135,6 +135,7 @@ class Log:
         self.fitted: Twin | None = None  # the latest fit, however unsure
         self.unknown = 0
         self.answered_in: float | None = None  # seconds of heat, at the rig's first answer
+        self.answered_at = 0.0  # the output that brought it, unless that came in bursts
         self.cooled_in: float | None = None  # the same, of cooling
         self.burst = 0.0  # the output in bursts of which it first answered, if it took those
         self.doubt: Surprise | None = None  # which ends all moves, until a refit has explained it
@@ -166,7 +167,7 @@ class Log:
         return latest.time - next(others, self._samples[0]).time
 
     def interrupt(self, doubt: Surprise) -> None:
-        """The guard has turned the output off."""
+        """The guard has stopped the moves."""
         self.doubt, self._output = doubt, 0.0
 
     @property
@@ -206,6 +207,14 @@ class Log:
         """Whether the rig has been so many °C both above and below where it began."""
         readings = running_level(np.array([sample.temperature for sample in self._samples]))
         return bool(min(readings.max() - self._first, self._first - readings.min()) > by)
+
+    def fastest_rise(self) -> float:
+        """In °C a second, over any rise that is clear of the noise."""
+        time, readings = np.array([sample[:2] for sample in self._samples]).T
+        level, least = running_level(readings), 4 * self.noise_floor()
+        spans = [n for n in (2, 4, 8, 16, 32) if n < len(time)]
+        rises = [(level[n:] - level[:-n], time[n:] - time[:-n]) for n in spans]
+        return max((float(np.max(up / took * (up > least))) for up, took in rises), default=0.0)
 
     def peak(self, since: float) -> float:
         """When the rig had made most of its rise since then."""

@@ -144,9 +144,9 @@ class Probe:
             # A rig that is merely slow would have answered without the bursts, and goes on rising.
             yield from self._comes_to_rest(way, (since - push.began) / 3)
             quickened = log.rise(since) / max(log.peak(since) - since, log.period)
-            if (crept and quickened < _QUICKENED * crept) or log.peak(ended) - ended > (
-                since - push.began
-            ) / 2:
+            # One count of a coarse display may come just as the bursts begin.
+            no_quicker = quickened < _QUICKENED * crept or log.rise(since) < log.noise_floor()
+            if (crept and no_quicker) or log.peak(ended) - ended > (since - push.began) / 2:
                 since = push.began
         elif (brief.in_mid_move or brief.in_auto) and went and not log.answered_in:
             rested = yield from self._comes_to_rest(way * went, ended - since)
@@ -188,6 +188,7 @@ class Probe:
             # A trend that was misread from the noise also looks like an answer, but moves nothing.
             if max(reached, log.temperature) - self._was > self._least:
                 log.answered_in = took
+                log.answered_at = 0.0 if log.burst else float(log.trace().heat.max())
 
     def _comes_to_rest(self, way: int, seconds: float) -> Generator[Order, Samples, bool]:
         """Whether, within a few waits of so many seconds, one passes without a move that way."""

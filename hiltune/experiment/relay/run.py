@@ -10,7 +10,7 @@ import numpy as np
 
 from hiltune.analysis.model import Channel, Sample, StepTest
 from hiltune.errors import Fault, HiltuneError, Surprise, Trip
-from hiltune.experiment.pause import carry_on
+from hiltune.experiment.pause import carry_on, hold_harmless, make_harmless
 from hiltune.experiment.relay.found import (
     is_in_mid_move,
     is_swinging,
@@ -21,8 +21,8 @@ from hiltune.experiment.relay.log import Brief, Log, Order, Samples
 from hiltune.experiment.relay.plan import identify
 from hiltune.experiment.relay.probing import StillMoving
 from hiltune.experiment.relay.quieting import wait_for_a_steady_trend, wait_for_calm
-from hiltune.experiment.relay.setpoint import attempt_moves
 from hiltune.experiment.relay.swing import in_words, watch_the_loop
+from hiltune.experiment.relay.unread import attempt_moves
 from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
 from hiltune.history.records import Outcome
@@ -41,17 +41,18 @@ from hiltune.twin.predict import predict_leg
 
 _MOST_REPEATS, _GAP_WAITS = 3, 30
 _MOST_SURPRISES = 5  # from a rig that answers in between
-_LEAST_STEP = 4.0
+_LEAST_STEP, _THRESHOLD = 4.0, 30.0  # %; the latter is the most that a heater is taken to ignore
 _PATIENCE = 2  # times as long as its first answer took, for which a rig is heated to ask again
-_RESTING = 2  # delays for which the output is off after a surprise, before the twin is fitted again
+_RESTING = (
+    2  # delays for which the rig is only held after a surprise, before the twin is fitted again
+)
 _DEAD_TIMES_TO_GO = (65, 12)  # after the first model: in a guided campaign, and in a quick one
 
 
 def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None = None) -> Twin:
     """Stores the test as one run, and returns a rough twin. The rig is left in manual.
 
-    Without manual mode, the test is made through the set point. What an earlier test has
-    `logged` is not asked of the rig again.
+    What an earlier test has `logged` is not asked of the rig again.
     """
     rig, sampler = session.rig, session.sampler
     session.phase("identifying")
@@ -73,14 +74,14 @@ def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None =
     earlier = session.stored().since_arriving(session.store.runs(session.id))
     if any(run.kind == "pulses" for run in earlier):
         _let_old_pulses_pass(session, brief)
-    elif may_be_watched(sampler.reading, rig) and not sampler.closed_loop:
+    elif may_be_watched(sampler.reading, rig) and sampler.controller.reads_output:
         swinging = is_swinging(sampler.reading, rig)
         brief, watches = _watch(session, brief, began, swinging=swinging), 1
     left = _MOST_REPEATS
     while left:
         log = Log(sampler.latest, brief.first_period, brief.swing)
         try:
-            if sampler.closed_loop:
+            if not sampler.controller.reads_output:
                 rough = attempt_moves(session, brief, prior)
             else:
                 rough = _attempt(session, brief, prior, log)
@@ -104,13 +105,15 @@ def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None =
             wait = _PATIENCE * took if took else None
             if not (wait or prior or logged):  # what is left of the allowance of unanswered heat
                 wait = brief.patience - (sampler.now - log.began)
-            if sampler.closed_loop or not (left and wait and wait > 0):
+            if not sampler.controller.reads_output or not (left and wait and wait > 0):
                 trip = causes.unanswered_again(surprise, error) if surprise else error.as_trip()
                 raise trip from error
             sampler.owner.distrust()
             brief = replace(
                 brief, allowed_wait=wait, bursts=bool(log.burst), in_mid_move=False, in_auto=False
             )
+            # A heater that first answered on top of its holding output may have a threshold.
+            brief = replace(brief, hot_step=max(brief.hot_step, min(log.answered_at, _THRESHOLD)))
             prior, surprise, began = None, surprise or error, began if surprise else sampler.now
             with _starting_again(sampler):
                 wait_for_calm(sampler, min(wait, sampler.now - log.began), rig.test.max_duration)
@@ -143,7 +146,9 @@ def _starting_again(sampler: Sampler) -> Iterator[None]:
 def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> Brief:
     """A rig that may be `swinging` may only be at the turn of a slow swing, so is given longer."""
     sampler = session.sampler
-    least, widest = swinging * brief.patience / 8, math.inf
+    # Its ti is a hint of the rig's time scale, on which a swing would show.
+    hint = min(sampler.reading.settings.ti / 8, brief.patience / 16)
+    least, widest = max(swinging * brief.patience / 8, hint), math.inf
     if sampler.now > began:  # a swing that passed for rest at first is slow and small
         least, widest = sampler.now - began, brief.test.step
     swing, holding = watch_the_loop(sampler, brief, least=least, widest=widest)
@@ -207,7 +212,7 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
                 if not step.twin:
                     raise
                 log.interrupt(surprise)
-                _rest_unjudged(sampler, _RESTING * step.twin.apparent_dead_time, step.wait)
+                _rest_unjudged(session, step.twin)
             samples = _samples_since(sampler, now.time)
             if recording.longest_gap > max(_GAP_WAITS * longest_wait, retry_time(rig)):
                 sampler.manual(0)
@@ -248,22 +253,26 @@ def _obey(sampler: Sampler, order: Order) -> None:
     sampler.tick(order.wait)
 
 
-def _rest_unjudged(sampler: Sampler, seconds: float, period: float) -> None:
-    sampler.owner.distrust()
-    sampler.manual(0)
-    end = sampler.now + seconds
+def _rest_unjudged(session: Session, twin: Twin) -> None:
+    """A young twin may be wrong about what holds the rig, so no more is given than of late."""
+    sampler, window = session.sampler, session.sampler.guard.window
+    began = sampler.now - 2 * _RESTING * twin.apparent_dead_time
+    held = (
+        window.mean(window.heat, began, sampler.now),
+        window.mean(window.cool, began, sampler.now),
+    )
+    harmless = min(max(make_harmless(session, twin), -held[1]), held[0])
     with sampler.guard.asking():
-        while sampler.now < end:
-            sampler.tick(max(period, seconds / 50))
+        hold_harmless(session, twin, harmless, _RESTING)
     sampler.guard.start_afresh()
 
 
 def _samples_since(sampler: Sampler, since: float) -> Samples:
-    """Each with the output that was in force before it, which only the latest shows by itself."""
+    """Each with the output that was in force before it."""
     rows = sampler.trace(since)
-    read = (rows.time[1:-1], rows.temperature[1:-1], rows.setpoint[1:-1])
-    earlier = zip(*read, rows.heat[:-2], rows.cool[:-2], strict=True)
-    return [*(Sample(*map(float, row)) for row in earlier), sampler.latest]
+    read = (rows.time[1:], rows.temperature[1:], rows.setpoint[1:])
+    samples = zip(*read, rows.heat[:-1], rows.cool[:-1], strict=True)
+    return [Sample(*map(float, row)) for row in samples]
 
 
 def _compile(*, unread: bool) -> None:

@@ -77,7 +77,8 @@ def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: floa
             elif abs(level - furthest) > clear:
                 turns += [now] * bool(way)
                 way, furthest = 1 if level > furthest else -1, level
-            still = now - moved_at > max((now - began) / 2, least, _LISTENING)
+            # A rig that has made a turn has shown its time scale.
+            still = now - moved_at > max((now - began) / (3 if turns else 2), least, _LISTENING)
             if still and abs(level - sampler.latest.setpoint) < 2 * brief.test.band + clear:
                 lately = sampler.trace(moved_at)
                 return Watched(holding=round(float(np.mean(lately.heat - lately.cool)), 1))

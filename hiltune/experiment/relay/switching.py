@@ -117,7 +117,7 @@ class Relay:
         is_young = self.made[-1] < 2 or not evidence.knows(-1)
         if way < 0 and size.output < 0 and self._cooling_dose and is_young and not far:
             seconds = min(seconds, _DOSE_GROWTH * self._cooling_dose / -size.output)
-        seconds = max(min(seconds, room / size.fastest), _BRIEFEST)
+        seconds = max(min(seconds, room / size.fastest, self._longest_safe(size, was)), _BRIEFEST)
 
         # The last move may still be carrying the rig the other way.
         push = Push(way, began, way * min(way * was, way * log.temperature))
@@ -142,6 +142,13 @@ class Relay:
             self._note(push, size.output, due, holds=holds and not feeling, must_gain=must_gain)
         gained = way * (self.look_ahead(twin).temperature - was)
         return is_flat_out and gained < min(distance / 4, step / 2)
+
+    def _longest_safe(self, size: Size, was: float) -> float:
+        """In case the twin is wrong: the fastest rise so far may grow as the heat's square."""
+        if size.output <= (tried := max(self.largest[1], self._step(1), self.resting)):
+            return math.inf
+        rate = self._log.fastest_rise() * (size.output / tried) ** 2
+        return _SHARE_OF_ROOM * self._evidence.brief.room(1, was) / max(rate, 1e-12)
 
     def _size(self, twin: Twin, way: int, ahead: Ahead, distance: float, room: float) -> Size:
         log, evidence, largest = self._log, self._evidence, self.largest[way]

@@ -1,7 +1,8 @@
-"""The relay test without a manual mode: set-point moves under the controller's own settings.
+"""In place of the relay test, where the output can be neither set nor read: set-point moves.
 
-Each move ends once the rig has gone part of the way, so a sluggish loop is pushed with a set point
-well beyond where the rig will go, and nothing waits for a steady state.
+An output that is only worked out cannot be held, so the loop stays in charge throughout. Each
+move ends once the rig has gone part of the way, so a sluggish loop is pushed with a set point well
+beyond where the rig will go, and nothing waits for a steady state.
 """
 
 import math
@@ -19,7 +20,6 @@ from hiltune.guard.answer import Push, unclear
 from hiltune.guard.forecast import forecast
 from hiltune.history.records import Outcome
 from hiltune.session.session import Session
-from hiltune.twin.estimation.channels import with_cooling_if_needed
 from hiltune.twin.estimation.explain import plain_fits
 from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.law import Spell
@@ -295,35 +295,18 @@ class _Moves:
     def _does_not_cool(self, twin: Twin) -> bool:
         trace, cold = self._trace, twin.apparent(self._brief.middle).cold
         asked = float(trace.cool[:-1] @ np.diff(trace.time)) / self._apparent_dead_time(twin)
-        if asked == 0 and self._sampler.controller.reads_output:
-            return _was_idle(trace)
-        if not (asked > _FAIR_TRIAL and cold and cold.slope < _FEEBLE * twin.hot.slope):
-            return False
-        assert self._fit
-        # The quick fit may have been bent by something else, such as a cold sample.
-        is_read, middle = self._sampler.controller.reads_output, self._brief.middle
-        look = partial(with_cooling_if_needed, self._fit, [*self._brief.earlier, trace], middle)
-        return not (is_read and self._sampler.meanwhile(look))
+        return bool(asked > _FAIR_TRIAL and cold and cold.slope < _FEEBLE * twin.hot.slope)
 
     def _refit(self) -> Twin:
         sampler, brief = self._sampler, self._brief
-        controller, record = sampler.controller, segments([*brief.earlier, self._trace])
-        if not controller.reads_output:
-            ran = brief.logged and brief.logged.settings
-            earlier = [
-                Spell(ran, t) for t in brief.earlier if ran and np.isfinite(t.setpoint).all()
-            ]
-            settings, traces = zip(*earlier, *self._spells, strict=True)
-            controls = [Control(s, controller.span, controller.profile.form) for s in settings]
-            record = segments(traces, controls=controls)
+        controller, ran = sampler.controller, brief.logged and brief.logged.settings
+        earlier = [Spell(ran, t) for t in brief.earlier if ran and np.isfinite(t.setpoint).all()]
+        settings, traces = zip(*earlier, *self._spells, strict=True)
+        controls = [Control(s, controller.span, controller.profile.form) for s in settings]
+        record = segments(traces, controls=controls)
         prior = self._fit.twin if self._fit else self._prior or brief.guess(cooling=self._cooling)
         fits = partial(plain_fits, record, brief.middle, cooling=self._cooling, prior=prior)
         self._fit = sampler.meanwhile(fits)[1][0]
         if self._learnt():
             sampler.expect(self._fit.twin, self._here)
         return self._fit.twin
-
-
-def _was_idle(trace: Trace) -> bool:
-    """Whether the controller gave no output at all, with the rig well above its set point."""
-    return bool(np.sum((trace.heat == 0) & (trace.temperature > trace.setpoint + 1)) > 10)
