@@ -9,6 +9,7 @@ from hiltune.errors import Surprise
 from hiltune.experiment.proof import Pulses, Share
 from hiltune.guard import causes
 from hiltune.guard.answer import Push, frozen
+from hiltune.guard.thresholds import USUAL_ROOM
 from hiltune.history.records import Outcome
 from hiltune.ranks import Rank
 from hiltune.session.session import Session
@@ -105,7 +106,9 @@ class _Runaway:
         self._guard, limits = session.sampler.guard, session.rig.limits
         self._push = Push(1 if output > 0 else -1, self._sampler.now, self._guard.window.level[-1])
         low, high = limits.min_temperature + _SPARE, limits.max_temperature - _SPARE
-        self._past_the_room = ambient - self._push.sign * _PAST_THE_ROOM
+        # A twin from far away knows the room only roughly.
+        sign = self._push.sign
+        self._past_the_room = sign * (min(sign * ambient, sign * USUAL_ROOM) - _PAST_THE_ROOM)
         self._beyond = min(max(self._past_the_room, low), high)
 
     def _is_beyond(self, temperature: float) -> bool:

@@ -82,7 +82,7 @@ def prove_outputs(session: Session, space: Space) -> bool:
         unfelt = _unfelt(session, Pulses(session, twin), [*unfelt], first=False)
     fitted = session.stored().twin or twin  # the guard may have kept an earlier one
     for way, share in unfelt.items():
-        if sum(share) / 2 > _UNFELT:
+        if sum(share) / 2 > _UNFELT or share.most > _PLAINLY_FELT:
             session.warn(Rank.DOUBT.of(causes.unclear_at_the_end(way)))
             continue
         session.warn(Rank.UNSAFE.of(causes.unfelt_at_the_end(way)))

@@ -38,7 +38,7 @@ def test_nothing_is_written_under_a_control_source_that_is_not_listed(lab_with):
 @pytest.mark.parametrize("status", ["-03 EXCESS TEMPERATURE WARNING", "-11 PUMP ALARM"])
 def test_an_alarm_that_passed_for_harmless_trips(lab_with, status):
     lab = lab_on(lab_with, "julabo", serial=False, modbus={"alarm_status": status})
-    lab.fault_at("moves", "alarm", after=8)
+    lab.fault_at("pulses", "alarm", after=8)
     assert lab.tune()["tripped"]
     lab.assert_ended("failed", "alarm", drive=STANDBY)
 
@@ -49,7 +49,7 @@ def test_an_alarm_that_passed_for_harmless_trips(lab_with, status):
 def test_restore_is_not_hindered_by_a_value_that_is_not_listed(lab_with, layout, unlisted):
     lab = lab_on(lab_with, layout, serial=False)
     found = lab.simulator.rig.setpoint
-    lab.signal_at("moves", signal.SIGKILL, after=8)
+    lab.signal_at("pulses", signal.SIGKILL, after=8)
     lab.start("tune").wait()
     assert lab.simulator.rig.setpoint != found
     lab.simulator.units[0]._device.layout.memory.update(unlisted)

@@ -13,6 +13,7 @@ from hiltune.experiment.settling import after_step
 from hiltune.rig.extent import room_in_range
 from hiltune.rig.file import Rig
 from hiltune.session.session import Session
+from hiltune.session.writer import SCAN
 from hiltune.settings import Settings, Space
 from hiltune.twin.estimation.law import Spell, fit_forms, jolts
 from hiltune.twin.model import Twin
@@ -112,7 +113,8 @@ def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
     rate = own * output + other * max(-way * held, 0)
     seconds = max(min(twin.apparent_dead_time, rig.test.step / 2 / rate), _SHORTEST_DELAY)
     room = min(rig.limits.max_temperature - here, here - rig.limits.min_temperature)
-    if rate * seconds > min(room / 2, room_in_range(rig, way, here)):
+    handing_over = 2 * SCAN * sampler.closed_loop
+    if rate * (seconds + handing_over) > min(room / 2, room_in_range(rig, way, here)):
         return
     step = min(0.8 * output / sampler.law.gain(way), rig.test.step, room / 2)
     period = max(seconds / _SAMPLES_A_DELAY / 1.5, 0.1)

@@ -41,6 +41,7 @@ class Brief:
     bursts: bool = False  # whether the heater is known to need them
     holding: float | None = None  # the mean output of a loop that was found at rest
     swing: Trace | None = None  # the loop's own, up to the moment at which it was taken over
+    own_ti: float = 0.0  # the controller's, which is a hint of the rig's time scale
 
     @property
     def middle(self) -> float:

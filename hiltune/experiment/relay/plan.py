@@ -9,7 +9,7 @@ import numpy as np
 
 from hiltune.errors import Fault, Trip
 from hiltune.experiment.relay.evidence import Evidence
-from hiltune.experiment.relay.log import Brief, Log, Moves, Order, Samples
+from hiltune.experiment.relay.log import Brief, Log, Moves, Order, Pace, Samples
 from hiltune.experiment.relay.probing import Probe, StillMoving, listen
 from hiltune.experiment.relay.switching import ENOUGH_MOVES, STRONGEST_PROBE, Relay
 from hiltune.guard.answer import frozen, unclear
@@ -164,6 +164,8 @@ class _Identification:
                 yield from self._cool_down()
                 way = 1
             strength = strength if way > 0 else 1
+            if attempt:  # a rig that was slow to answer a faint step may yet be a quick one
+                log.pace = Pace(log.now, brief.first_period)
             probe = Probe(log, brief, base, way, boldness, strength)
             answer, faint = yield from probe.run(self._delay_shown)
             relay.follow(probe.push)

@@ -22,6 +22,7 @@ _FAR, _FAINT = 3, 0.3  # steps
 # A heater with a threshold or a steep curve ignores a small output. The same heat, given in brief
 # bursts, reaches it, and is as harmless as the step to any rig that is slower than their cycle.
 _BURST, _BURSTS_AFTER = 50.0, 1 / 4  # %, and a share of the patience
+_OWN_TIS = 2  # after which a rig should have answered, if its settings ever suited it
 
 
 Shown = Callable[[], Generator[Order, Samples, float | None]]
@@ -101,13 +102,14 @@ class Probe:
             may_burst = may_burst and bool(log.burst)
         elif way < 0 and log.cooled_in:
             patience = min(patience, _LEVELLED * self._boldness * log.cooled_in)
-        steady = patience * (_BURSTS_AFTER * (not (brief.bursts or log.burst)) if may_burst else 1)
+        early = min(_BURSTS_AFTER * patience, _OWN_TIS * brief.own_ti or math.inf)
+        steady = early * (not (brief.bursts or log.burst)) if may_burst else patience
         steady = steady and max(steady, min(patience, _RELAY_CYCLES))
         # Cooling cannot burn anything, so it is simply turned up.
         may_press = (
             way < 0 and "cold_step" in brief.left_out and brief.cold_step > 0 and not log.cooled_in
         )
-        steady *= _BURSTS_AFTER if may_press else 1
+        steady = max(early, min(steady / 4, _RELAY_CYCLES)) if may_press else steady
         if log.now == self.push.began or not over():
             yield from log.hold(
                 output, steady, lambda: over() or (may_burst and self._has_levelled())

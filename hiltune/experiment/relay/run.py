@@ -69,6 +69,7 @@ def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None =
         logged,
         in_mid_move=is_in_mid_move(sampler.reading, rig.step_test),
         in_auto=sampler.reading.mode == "auto",
+        own_ti=sampler.found.settings.ti,
     )
     surprise, began, waits, surprises, watches = None, sampler.now, 0, 0, 0
     earlier = session.stored().since_arriving(session.store.runs(session.id))
@@ -146,8 +147,7 @@ def _starting_again(sampler: Sampler) -> Iterator[None]:
 def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> Brief:
     """A rig that may be `swinging` may only be at the turn of a slow swing, so is given longer."""
     sampler = session.sampler
-    # Its ti is a hint of the rig's time scale, on which a swing would show.
-    hint = min(sampler.reading.settings.ti / 8, brief.patience / 16)
+    hint = min(brief.own_ti / 8, brief.patience / 16)
     least, widest = max(swinging * brief.patience / 8, hint), math.inf
     if sampler.now > began:  # a swing that passed for rest at first is slow and small
         least, widest = sampler.now - began, brief.test.step
@@ -156,7 +156,9 @@ def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> B
         sampler.guard.precedent.pass_over_answers()
         session.warn(Rank.RECORD.of(in_words(swing)))
     elif holding is None:
-        return _quieten(session, brief, began, swinging=swinging)
+        brief = _quieten(session, brief, began, swinging=swinging)
+        sampler.guard.precedent.forget_answers()
+        return brief
     sampler.guard.start_afresh()
     return replace(brief, swing=swing, holding=holding, in_mid_move=False, in_auto=not swing)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiltune.analysis.model import Trace
+from hiltune.experiment.relay.found import is_far_from_the_room
 from hiltune.experiment.relay.log import Brief
 from hiltune.session.sampler import Sampler
 
@@ -15,6 +16,7 @@ _LISTENING, _SHORTEST_WAIT = 6.0, 0.2  # seconds
 _SAMPLES = 60  # in the time so far
 _LEAST_MOVE = 0.15  # °C, beyond the noise
 _STILL_DOSE = 1 / 4  # of the allowance of unanswered heat, that a still reading may be given
+_ALIVE = 10  # samples within which the reading has changed
 _LATE = 3.0  # times as long as it took to make its last turn
 _UNREAD_SHARE, _AT_REST = 1 / 4, 0.6  # of the watch, which is a dead time or more; and °C
 
@@ -69,7 +71,9 @@ def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: floa
             wait = max((before.time - began) / _SAMPLES, _SHORTEST_WAIT)
             sampler.tick(min(wait, brief.first_period or math.inf))
             now, level, clear = sampler.now, window.level[-1], _LEAST_MOVE + window.noise_floor
-            dose += before.heat * (now - before.time)
+            # A live reading far from the room is not that of a probe on the bench.
+            is_in_the_bath = is_far_from_the_room(sampler.reading) and window.unchanged < _ALIVE
+            dose += before.heat * (now - before.time) * (_STILL_DOSE if is_in_the_bath else 1)
             if abs(level - stood_at) > clear:
                 stood_at, moved_at, dose = level, now, 0.0
             if way * (level - furthest) > 0:
