@@ -31,7 +31,9 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
     sampler, guard = session.sampler, session.sampler.guard
     twin, when = guard.twin, sampler.now
     assert twin
-    harmless = make_harmless(session, twin)
+    sampler.owner.distrust()
+    harmless = harmless_output(session, twin)
+    sampler.manual(round(harmless, 1))
     sampler.close_void()
     session.phase("paused, to ask whether the rig answers")
     with guard.asking(), sampler.record("pause") as recording:
@@ -71,27 +73,22 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
     carry_on(session, surprise, when)
 
 
-def make_harmless(session: Session, twin: Twin) -> float:
-    """Sets an output that would do no harm if the probe were lying, and returns it."""
-    sampler = session.sampler
-    sampler.owner.distrust()
-    # The reading may be false, so the rig is taken to be where it was meant to be.
+def harmless_output(session: Session, twin: Twin) -> float:
+    """The reading may be false, so the rig is taken to be where it was meant to be."""
+    sampler, target = session.sampler, session.rig.step_test.target
     meant = sampler.reading.setpoint if sampler.reading.mode == "auto" else sampler.guard.observed
     power = twin.least_power(meant)
     if power > 0:
-        power = _SHARE_OF_HOLDING * max(
-            twin.least_power(min(meant, session.rig.step_test.target)), 0
-        )
-    harmless = twin.output_for(power if twin.cold or power > 0 else 0)
-    sampler.manual(round(harmless, 1))
-    return harmless
+        power = _SHARE_OF_HOLDING * max(twin.least_power(min(meant, target)), 0)
+    return twin.output_for(power if twin.cold or power > 0 else 0)
 
 
 def hold_harmless(session: Session, twin: Twin, output: float, delays: float) -> float:
     """Returns the output that is harmless from now on, which is 0 if the rig is running away."""
     runaway, pulses = _Runaway(session, twin.ambient, output), Pulses(session, twin, output)
     pulses.each_sample = runaway.check
-    pulses.hold(output, delays, runaway.is_coming)
+    if not runaway.is_coming():
+        pulses.hold(output, delays, runaway.is_coming)
     if not runaway.is_coming():
         return output
     pulses.hold(0.0, delays)

@@ -17,7 +17,7 @@ from hiltune.rig.extent import room_in_range
 from hiltune.session.session import Session
 from hiltune.settings import Space
 from hiltune.twin.characteristic import STRAIGHT
-from hiltune.twin.model import Twin
+from hiltune.twin.model import Twin, likely_valve_cycle
 
 _NUDGES, _NUDGE_DELAYS = 6, 3
 _UP_THE_CURVE = (25.0, 50.0)  # % of a heater's power: of a known curve, and of one that is not
@@ -110,6 +110,8 @@ def _unfelt(
         ):
             shares = pulses.felt(in_turn, _BOLDER)
             unfelt = {w: shares[w] for w in pulses.reached if shares[w].least < _UNFELT}
+            if -1 in unfelt and pulses.cooling_was_brief:
+                unfelt[-1] = unfelt[-1]._replace(most=1.0)
         if sampler.guard.window.unchanged >= len(sampler.trace()) // 2:
             raise frozen(sampler.latest.temperature)
         sampler.auto(setpoint)
@@ -158,7 +160,6 @@ class Pulses:
             -1: float(np.mean(twin.cooler.power(np.array(cool)))),
         }
         self.each_sample: Callable[[], None] = lambda: None
-        self._steep = False
         self._lasted: dict[int, float] = {}  # each channel's pulse, in seconds
         # Steering through the set point may never bring a channel in, which is no fault of its.
         self.reached = set[int]()
@@ -168,6 +169,11 @@ class Pulses:
     def cooling_is_suspect(self) -> bool:
         cold = self._channels.get(-1)
         return cold is not None and cold.slope >= _SUSPECT_COOLING * self._channels[1].slope
+
+    @property
+    def cooling_was_brief(self) -> bool:
+        """So that a pulsed valve may have missed it."""
+        return self._lasted[-1] < (self._twin.valve_cycle or likely_valve_cycle(self._delay))
 
     def hold(self, output: float, delays: float, until: Callable[[], bool] = bool) -> None:
         curve = self._twin.heater if output > 0 else self._twin.cooler
@@ -202,13 +208,11 @@ class Pulses:
         from hiltune.twin.estimation.rescale import strengths
 
         sampler, window, limits = self._sampler, self._window, self._rig.limits
-        began, here, self._steep = sampler.now, window.level[-1], steep
+        began, here = sampler.now, window.level[-1]
         room = limits.max_temperature - here if ways[0] > 0 else here - limits.min_temperature
         move = min(boldness * (_MOVE + 2 * window.noise_floor), self._rig.test.step, abs(room) / 3)
-        due = {
-            way: self._pulse(way, move, boldness, room_in_range(self._rig, way, here))
-            for way in ways
-        }
+        rooms = {way: room_in_range(self._rig, way, here) for way in ways}
+        due = {way: self._pulse(way, move, boldness, rooms[way], steep=steep) for way in ways}
         net = sum(way * self._held[way] * channel.slope for way, channel in self._channels.items())
         side = -1 if net < 0 else 1
         holding = net / self._channels[side].slope
@@ -226,17 +230,17 @@ class Pulses:
         most = {way: math.inf if 2 * due[way] > move else 2 * due[way] / move for way in ways}
         return {way: Share(*(min(end, most[way]) for end in found[way])) for way in ways}
 
-    def _pulse(self, way: int, move: float, boldness: float, room: float) -> float:
+    def _pulse(self, way: int, move: float, boldness: float, room: float, *, steep: bool) -> float:
         """Returns the move due from it in the time allowed, in °C. It may not use up `room`."""
         slope, other = self._channels[way].slope, self._channels.get(-way)
         shortest = max(_PULSE_DELAYS * self._delay * math.sqrt(boldness), 3 * self._period)
         # Manual mode turns the other channel off, which must not pass for this one's work.
         rival = self._held[-way] * other.slope if other else 0.0
         extra = max(max(move / shortest, rival) / slope, boldness**2)
-        curved = self._steep or self._twin.heater != STRAIGHT
+        curved = steep or self._twin.heater != STRAIGHT
         if way > 0 and curved and not self._sampler.guard.heater_cycle:
             # The foot of a heater's curve is what a twin knows least, so the same heat goes faster.
-            briefer = min(max(_UP_THE_CURVE[self._steep] / extra, 1), shortest / self._period)
+            briefer = min(max(_UP_THE_CURVE[steep] / extra, 1), shortest / self._period)
             extra, shortest = extra * briefer, shortest / briefer
         output = min(self._held[way] + extra, self._most[way])
         rate = max(output - self._held[way], 1e-9) * slope

@@ -40,6 +40,9 @@ class _Answer:
             self._furthest_back = min(self._furthest_back, self._sign * row.level)
             moved, self._noise_floor = self._sign * row.level - self._furthest_back, noise_floor
             self._complete = moved > self._enough + noise_floor or len(self._rows) > _MOST_SAMPLES
+            # The longer it is kept open for a fall, the likelier it is to hold a cold sample.
+            is_next = row.cool > self._rows[-2].cool + at.IDLE
+            self._complete |= self._sign < 0 and is_next and moved > at.WRONG_WAY + noise_floor
 
     def denied_by(self, twin: Twin, seen: tuple[float, float]) -> Surprise | None:
         known = takewhile(lambda row: row.heat <= seen[0] and row.cool <= seen[1], self._rows)

@@ -95,7 +95,7 @@ class Response:
         """Then the probe is true, and the limit in danger is the opposite one."""
         sign, time, twin = push.sign, window.time[-1], self.observer.twin
         own, other = (window.heat, window.cool)[::sign]
-        lately = window.index_before(2 * now.lag)
+        lately = window.index_before(now.lag + window.lag)
         is_our_doing = any(
             b - a > at.IDLE for a, b in zip(own[lately:], other[lately:], strict=True)
         )

@@ -29,7 +29,6 @@ _JUMP = 1.5  # % of output for one count of the reading, at most
 _SOFT = 0.2  # a law that heeds less of a step is steered by its integral alone
 _SOFT_TI = 8  # sample periods
 _WEIGHTS_KEPT = 7
-_SHORT_TI = 1.0  # seconds
 
 
 class Steering:
@@ -39,13 +38,14 @@ class Steering:
         self._rig, self._space, self._controller = rig, space, controller
         self._form, self.is_urgent = controller.profile.form, False  # near a limit
         self._weight: float | None = None  # the share of a step that reaches the demand at once
-        self._short_ti = space.axis("ti").snap(max(_SHORT_TI, 2 * least_period))
+        self._short_ti = space.axis("ti").snap(max(SCAN, 2 * least_period))
         self._weights: deque[float] = deque(maxlen=_WEIGHTS_KEPT)
         self._longest_period, self._patience = 0.0, math.inf  # seconds between samples
         self._last: tuple[float, Reading] | None = None
         self._step: tuple[float, Reading] | None = None  # before one that has not shown yet
         self._hidden = 0.0  # demand that an output at its end, or before its scan, does not show
-        self._ti, self._is_slewing = 0.0, False
+        self._most_heat = 100.0  # the controller's own cap, once that has shown
+        self._ti, self._is_slewing, self._moved_at = 0.0, False, -math.inf
 
     def take_over(self, own: Settings) -> None:
         # Some controllers clear an integral that is turned off.
@@ -84,10 +84,16 @@ class Steering:
         self._hidden += self._heeded * (now.setpoint - before.setpoint)
         self._hidden += before.temperature - now.temperature
         self._hidden += law.reset_rate * (time - then) * _error(before)
-        # An output that is off, but ought to be on, is at no end that could hide a demand.
-        is_doubted = self._weight is None or (self._hidden > 0 and not now.heat)
-        if has_moved or (is_doubted and not self._step):
+        # Only a demand beyond the end at which the output stands can be hidden for long.
+        is_doubted = self._weight is None or (self._hidden > 0) != (now.heat > 0)
+        self._moved_at = time if has_moved else self._moved_at
+        stands = not self._step and time - self._moved_at > SCAN
+        if has_moved or (is_doubted and stands):
             self._hidden = 0.0
+        if now.heat > self._most_heat:
+            self._most_heat = 100.0
+        elif now.heat and stands and self._hidden * law.heat_gain > _SHORTFALL:
+            self._most_heat = now.heat
 
     def _learn(self, then: float, before: Reading, time: float, now: Reading) -> None:
         """From a step that the reading and the integral did little to hide."""
@@ -110,7 +116,11 @@ class Steering:
 
     def _gap(self, now: Reading, output: float) -> float:
         law = self._law(now)
-        return _demand(law, output) - _demand(law, now.heat - now.cool) - self._hidden
+        return (
+            _demand(law, min(output, self._most_heat))
+            - _demand(law, now.heat - now.cool)
+            - self._hidden
+        )
 
     def has_met(self, now: Reading, output: float) -> bool:
         gap = abs(self._gap(now, output)) * self._law(now).heat_gain

@@ -20,6 +20,12 @@ _UNSEEN_CURVE = 1.3  # times steeper than it seemed, that a heater with a thresh
 _LEAST_COOLING = 0.6  # of its strength at full output, that the cooling is taken to have at any
 LEAST_DEAD_TIME = 1 / 50  # of the time constant
 _UNEXPLAINED = 2.0  # times the noise, that a twin leaves of a rig which it does not describe
+_VALVE_CYCLES = (1.2, 30.0)  # seconds
+
+
+def likely_valve_cycle(delay: float) -> float:
+    """The longest that such a rig's pulsed valve is likely to have. It may miss a briefer push."""
+    return min(max(delay / 3, _VALVE_CYCLES[0]), _VALVE_CYCLES[1])
 
 
 @dataclass(frozen=True)

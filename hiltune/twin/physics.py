@@ -80,6 +80,14 @@ def resting(twin: Twin, temperature: Value, heat: Value, cool: Value) -> State:
     return State(heat, cool, hot, hot, cold, cold, temperature)
 
 
+def first_rate(twin: Twin, temperature: float, heat: float, cool: float) -> float:
+    """The °C a second that these outputs bring, once they arrive, to a rig that rested there."""
+    powers = {"heat": twin.heater.power(heat), "cool": twin.cooler.power(cool)}
+    holding = twin.least_power(temperature)
+    rested = resting(twin, temperature, max(holding, 0.0), max(-holding, 0.0))
+    return float(warming(twin, rested._replace(**powers)))
+
+
 def imbalance(twin: Twin, temperature: Value, heat: Value, cool: Value) -> Value:
     """The °C by which the room would have to be colder for these outputs to hold the twin."""
     powers = twin.heater.power(np.minimum(heat, twin.form.max_heat)), twin.cooler.power(cool)

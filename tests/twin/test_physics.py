@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from hiltune.analysis.fopdt.drive import Drive
+from hiltune.analysis.fopdt.shape import Shape
 from hiltune.analysis.model import Channel
 from hiltune.twin import kernels, physics
 from hiltune.twin.characteristic import Characteristic
@@ -58,3 +60,29 @@ def test_the_frequency_responses_are_their_linearisation(twin, temperature):
     ]
     hot, cold = twin.responses(omega, temperature, cautious=False)
     assert np.array(readings) == pytest.approx(np.column_stack((hot, -cold)), rel=1e-3, abs=1e-9)
+
+
+@pytest.mark.parametrize("part", [{}, {"heater_lag": 20}, {"mass_ratio": 0.7, "mass_time": 150}])
+def test_the_shapes_that_logs_are_fitted_with_solve_them_exactly(part):
+    twin, time = Twin(HOT, None, 21, **part), np.linspace(0, 2000, 41)
+    shape = Shape(((HOT.time_constant, 0.0),), second=twin.heater_lag)
+    if twin.mass_ratio:  # a second mass makes two lags side by side
+        total = HOT.time_constant * (1 + twin.mass_ratio) + twin.mass_time
+        quick, slow = sorted(np.roots([1, -total, HOT.time_constant * twin.mass_time]))
+        shape = Shape(((slow, 0.0),), quick, share=(twin.mass_time - quick) / (slow - quick))
+    exact = solve_ivp(
+        lambda _, x: physics.rates(twin, physics.State(*x), 30, 0),
+        time[[0, -1]],
+        physics.resting(twin, 21.0, 0.0, 0.0),
+        "LSODA",
+        time,
+        rtol=1e-8,
+    )
+    step = Drive(np.array([0.0]), np.array([30.0]))
+    assert 21 + HOT.gain * shape.response(0, step, time) == pytest.approx(exact.y[-1], abs=0.005)
+
+
+def test_the_first_rate_is_what_an_output_adds_to_the_holding_one(twin):
+    holding = twin.least_output(45)
+    assert physics.first_rate(twin, 45, holding, 0) == pytest.approx(0, abs=1e-6)
+    assert physics.first_rate(twin, 45, holding + 10, 0) == pytest.approx(10 * HOT.slope, rel=1e-3)

@@ -13,27 +13,21 @@ from hiltune.twin.estimation.channels import explains, with_cooling_if_needed, w
 from hiltune.twin.estimation.explain import is_credible, plain_fits
 from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.record import segments
-from hiltune.twin.model import LEAST_DEAD_TIME, MASKING, Twin
+from hiltune.twin.model import LEAST_DEAD_TIME, MASKING, Twin, likely_valve_cycle
 
 ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
 _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
 _LATE = 3.0  # times the heater's delay; such cooling must be as many times stronger to be kept
 _FAIR_TRIAL = 50.0  # % that shows any channel worth having
-_VALVE_CYCLES = (1.2, 30.0)  # seconds
 CONCLUSIVE = 2.5  # valve cycles of cooling, after which one that does nothing is not there
 _WEAK = 0.5  # of the cooling's slope; such a heater may only have been below its threshold
 _BRIEFEST = 0.5  # dead times, in which a pulse of cooling may cross the test
 
 
-def valve_cycle(delay: float) -> float:
-    """The longest that such a rig's pulsed valve is likely to have. It may miss a briefer push."""
-    return min(max(delay / 3, _VALVE_CYCLES[0]), _VALVE_CYCLES[1])
-
-
 def cycles_of_cooling(trace: Trace, delay: float) -> float:
-    """For how many of those the cooling was on hard enough to show."""
+    """For how many cycles of a pulsed valve the cooling was on hard enough to show."""
     hard = trace.cool[:-1] >= min(_FAIR_TRIAL, trace.cool.max()) * 0.8
-    return float(np.diff(trace.time) @ hard) / valve_cycle(delay)
+    return float(np.diff(trace.time) @ hard) / likely_valve_cycle(delay)
 
 
 class Evidence:
@@ -87,6 +81,9 @@ class Evidence:
 
     def knows(self, way: int) -> bool:
         return self.spread(way) < ROUGHLY_KNOWN
+
+    def known_delays(self, twin: Twin) -> list[float]:
+        return [d for d, way in zip(twin.delays, (1, -1), strict=False) if self.knows(way)]
 
     @property
     def cooling_is_feeble(self) -> bool:

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from hiltune.analysis.law import Law
-from hiltune.analysis.model import Sample
 from hiltune.analysis.rules import band_of
 from hiltune.experiment.settling import after_step
 from hiltune.rig.extent import room_in_range
@@ -17,6 +16,7 @@ from hiltune.session.writer import SCAN
 from hiltune.settings import Settings, Space
 from hiltune.twin.estimation.law import Spell, fit_forms, jolts
 from hiltune.twin.model import Twin
+from hiltune.twin.physics import first_rate
 
 _GAIN, _MOST_GAIN = 0.4, 1.25  # over one delay; 1.57 is unstable
 _TI, _TD = 3.0, 0.4  # delays; short and long, so that each term shows
@@ -142,20 +142,16 @@ def _step(
         while sampler.now < end and not sampler.guard.near_limit:
             before = sampler.latest
             sampler.tick(next(waits, period))
-            coming += _rate_under(twin, sampler.latest) * (sampler.now - before.time)
+            now = sampler.latest
+            coming += first_rate(twin, now.temperature, now.heat, now.cool) * (
+                now.time - before.time
+            )
             if coming * move > 0 and abs(coming) > _SHARE_OF_STEP * session.rig.test.step:
                 break
             if max(sampler.latest.heat, sampler.latest.cool) > sampler.max_output:
                 break
         if sampler.guard.near_limit:
             break
-
-
-def _rate_under(twin: Twin, sample: Sample) -> float:
-    """The °C a second that its outputs will bring."""
-    here = sample.temperature
-    cooling = twin.cooling_slope(here) * twin.cooler.power(sample.cool)
-    return float(twin.coasting(here) + twin.hot.slope * twin.heater.power(sample.heat) - cooling)
 
 
 def _telling(rig: Rig, twin: Twin, temperature: float, held: float) -> Settings:

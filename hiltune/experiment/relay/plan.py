@@ -166,6 +166,7 @@ class _Identification:
             strength = strength if way > 0 else 1
             if attempt:  # a rig that was slow to answer a faint step may yet be a quick one
                 log.pace = Pace(log.now, brief.first_period)
+            has_answered = bool(log.answered_in)
             probe = Probe(log, brief, base, way, boldness, strength)
             answer, faint = yield from probe.run(self._delay_shown)
             relay.follow(probe.push)
@@ -184,6 +185,8 @@ class _Identification:
                 relay.heater_works = side > 0
                 relay.made[side] += 1
                 return twin
+            # A second small answer that still tells the fit nothing calls for a larger step too.
+            faint |= has_answered and answer > 0 and log.rise(began) < brief.test.step / 2
             if faint and way > 0 and strength < STRONGEST_PROBE:
                 strength *= 2
             else:
@@ -194,8 +197,7 @@ class _Identification:
 
     def _delay_shown(self) -> Generator[Order, Samples, float | None]:
         evidence, twin = self._evidence, (yield from self._refit())
-        known = [d for d, way in zip(twin.delays, (1, -1), strict=False) if evidence.knows(way)]
-        return max(known) if known and evidence.is_explained else None
+        return max(evidence.known_delays(twin), default=None) if evidence.is_explained else None
 
     def _cool_down(self) -> Moves:
         """Without cooling, a rig that is too warm can only be waited for."""

@@ -4,8 +4,11 @@ import math
 from collections.abc import Callable, Generator
 from typing import NamedTuple
 
+import numpy as np
+
 from hiltune.experiment.relay.log import Brief, Log, Moves, Order, Pace, Samples, straying
 from hiltune.guard.answer import Push
+from hiltune.guard.thresholds import WOBBLE
 
 _LISTENING_SAMPLES = 20
 _TIMID_SECONDS = 20.0  # a rig that answers within these may be strong, so gets half the step
@@ -59,7 +62,7 @@ class Probe:
         self._log, self._brief, self._base, self._way = log, brief, base, way
         self._boldness, self._strength, self._was = boldness, strength, log.temperature
         level, rate = log.trend(_LISTENING_SAMPLES)
-        unpushed = not (log.trace().heat.any() or log.trace().cool.any())
+        unpushed = float(np.ptp(log.trace().heat - log.trace().cool)) <= WOBBLE
         self.push = Push(way, log.now, level, trend=rate or brief.trend * unpushed)
         self._least = min(
             boldness * max(log.noise_floor(), brief.test.step / 14), brief.test.step / 2

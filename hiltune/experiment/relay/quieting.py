@@ -1,12 +1,14 @@
-"""Waits, with the outputs off, until a rig's own motion can no longer pass for an answer."""
+"""Waits, under a steady output, until a rig's own motion can no longer pass for an answer."""
 
 import math
 
+from hiltune.experiment.relay.found import is_far_from_the_room
 from hiltune.experiment.relay.log import Brief
 from hiltune.session.sampler import Sampler
 
 _SHARE, _SAMPLES = 1 / 3, 12  # each look lasts this share of the time so far, in so many samples
 _LONGEST_LEGS = 4
+_MOST_HOLDING = 80.0  # %; a mean above this is that of a loop in mid-swing
 _CALM = 0.15  # °C in one look, beyond the noise
 # Ratios of rates: one that shows a change, those that are steady, and one that has died away.
 _CHANGED, _STEADY, _SPENT = 0.7, (0.8, 1.03), 1 / 4
@@ -29,7 +31,7 @@ def wait_for_a_steady_trend(
         while sampler.now - began < 2 * brief.patience and not sampler.guard.near_limit:
             then, was = sampler.now, window.level[-1]
             for _ in range(_SAMPLES):
-                sampler.tick(max(_SHARE * (then - began) / _SAMPLES, 0.1))
+                _tick(sampler, brief, _SHARE * (then - began) / _SAMPLES)
             moved = window.level[-1] - was
             rates.append(
                 moved / (sampler.now - then) * (abs(moved) > _CALM + window.noise_floor / 2)
@@ -42,17 +44,33 @@ def wait_for_a_steady_trend(
     return rates[-1] if rates else 0.0
 
 
-def wait_for_calm(sampler: Sampler, look: float, longest: float) -> None:
+def wait_for_calm(sampler: Sampler, brief: Brief, look: float) -> None:
     """Until the reading keeps still for a `look`, so that any rise after it must be an answer."""
-    window, end = sampler.guard.window, sampler.now + _LONGEST_LEGS * longest
+    window, end = sampler.guard.window, sampler.now + _LONGEST_LEGS * brief.test.max_duration
     with sampler.record("wait"):
         while sampler.now < end and not sampler.guard.near_limit:
             levels = [window.level[-1]]
             for _ in range(_SAMPLES):
-                sampler.tick(max(look / _SAMPLES, 0.1))
+                _tick(sampler, brief, look / _SAMPLES)
                 levels.append(window.level[-1])
             if max(levels) - min(levels) < _CALM + window.noise_floor:
                 return
+
+
+def steady_output(sampler: Sampler, brief: Brief, holding: float) -> float:
+    """With its output off, a rig that is held far from the room would leave the range at once."""
+    is_held = is_far_from_the_room(sampler.reading) and _is_in_range(sampler, brief)
+    return round(holding, 1) if is_held and abs(holding) < _MOST_HOLDING else 0.0
+
+
+def _is_in_range(sampler: Sampler, brief: Brief) -> bool:
+    return brief.fence(-1) < sampler.guard.window.level[-1] < brief.fence(1)
+
+
+def _tick(sampler: Sampler, brief: Brief, period: float) -> None:
+    if not _is_in_range(sampler, brief):  # so that output is not holding it
+        sampler.manual(0)
+    sampler.tick(max(period, 0.1))
 
 
 def _has_settled(rates: list[float], *, has_turned: bool) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hiltune.analysis.model import Channel, Sample, StepTest
 from hiltune.errors import Fault, HiltuneError, Surprise, Trip
-from hiltune.experiment.pause import carry_on, hold_harmless, make_harmless
+from hiltune.experiment.pause import carry_on, harmless_output, hold_harmless
 from hiltune.experiment.relay.found import (
     is_in_mid_move,
     is_swinging,
@@ -20,11 +20,12 @@ from hiltune.experiment.relay.found import (
 from hiltune.experiment.relay.log import Brief, Log, Order, Samples
 from hiltune.experiment.relay.plan import identify
 from hiltune.experiment.relay.probing import StillMoving
-from hiltune.experiment.relay.quieting import wait_for_a_steady_trend, wait_for_calm
+from hiltune.experiment.relay.quieting import steady_output, wait_for_a_steady_trend, wait_for_calm
 from hiltune.experiment.relay.swing import in_words, watch_the_loop
 from hiltune.experiment.relay.unread import attempt_moves
 from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
+from hiltune.guard.thresholds import IDLE
 from hiltune.history.records import Outcome
 from hiltune.ranks import Rank
 from hiltune.rig.file import Rig
@@ -43,9 +44,7 @@ _MOST_REPEATS, _GAP_WAITS = 3, 30
 _MOST_SURPRISES = 5  # from a rig that answers in between
 _LEAST_STEP, _THRESHOLD = 4.0, 30.0  # %; the latter is the most that a heater is taken to ignore
 _PATIENCE = 2  # times as long as its first answer took, for which a rig is heated to ask again
-_RESTING = (
-    2  # delays for which the rig is only held after a surprise, before the twin is fitted again
-)
+_RESTING = 2  # delays for which the rig is only held after a surprise, before the next fit
 _DEAD_TIMES_TO_GO = (65, 12)  # after the first model: in a guided campaign, and in a quick one
 
 
@@ -71,73 +70,117 @@ def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None =
         in_auto=sampler.reading.mode == "auto",
         own_ti=sampler.found.settings.ti,
     )
-    surprise, began, waits, surprises, watches = None, sampler.now, 0, 0, 0
-    earlier = session.stored().since_arriving(session.store.runs(session.id))
-    if any(run.kind == "pulses" for run in earlier):
-        _let_old_pulses_pass(session, brief)
-    elif may_be_watched(sampler.reading, rig) and sampler.controller.reads_output:
-        swinging = is_swinging(sampler.reading, rig)
-        brief, watches = _watch(session, brief, began, swinging=swinging), 1
-    left = _MOST_REPEATS
-    while left:
-        log = Log(sampler.latest, brief.first_period, brief.swing)
+    return _Attempts(session, brief, prior).run()
+
+
+class _Attempts:
+    """The test begins again after a lost link, a surprise, or motion that was not its own."""
+
+    def __init__(self, session: Session, brief: Brief, prior: Twin | None) -> None:
+        self._session, self._sampler = session, session.sampler
+        self._brief, self._prior = brief, prior
+        self._surprise: Surprise | None = None  # the first
+        self._began = self._sampler.now  # or when that surprise came
+        self._left, self._waits, self._surprises, self._watches = _MOST_REPEATS, 0, 0, 0
+
+    def run(self) -> Twin:
+        session, sampler = self._session, self._sampler
+        self._look_first()
+        while self._left:
+            log = Log(sampler.latest, self._brief.first_period, self._brief.swing)
+            if rough := self._attempt(log):
+                sampler.owner.distrust(False)
+                if self._surprise:
+                    carry_on(session, self._surprise, self._began)
+                return rough
+        if self._surprise:
+            raise self._surprise.as_trip()
+        raise HiltuneError(
+            f"The link was lost in the pulses {_MOST_REPEATS} times. Check the cable, the switch "
+            "and the gateway, then run `hiltune resume`."
+        )
+
+    def _look_first(self) -> None:
+        session, sampler = self._session, self._sampler
+        earlier = session.stored().since_arriving(session.store.runs(session.id))
+        if any(run.kind == "pulses" for run in earlier):
+            _let_old_pulses_pass(session, self._brief)
+        elif may_be_watched(sampler.reading, session.rig) and sampler.controller.reads_output:
+            self._watch(swinging=is_swinging(sampler.reading, session.rig))
+
+    def _watch(self, *, swinging: bool) -> None:
+        self._brief = _watch(self._session, self._brief, self._began, swinging=swinging)
+        self._watches += 1
+
+    def _attempt(self, log: Log) -> Twin | None:
+        """None if there is to be another, for which the rig has then been made ready."""
+        session, brief = self._session, self._brief
+        self._brief = replace(brief, swing=None, holding=None)
         try:
-            if not sampler.controller.reads_output:
-                rough = attempt_moves(session, brief, prior)
+            if self._sampler.controller.reads_output:
+                rough = _attempt(session, brief, self._prior, log)
             else:
-                rough = _attempt(session, brief, prior, log)
-        except (StillMoving, Surprise) as error:
-            was_at_rest, brief = brief.holding is not None, replace(brief, swing=None, holding=None)
-            if isinstance(error, StillMoving) and was_at_rest and watches == 1:
-                sampler.close_void()
-                brief, watches = _watch(session, brief, began, swinging=True), 2
-                continue
+                rough = attempt_moves(session, brief, self._prior)
+        except StillMoving:
+            if brief.holding is not None and self._watches == 1:  # it only seemed to be at rest
+                self._sampler.close_void()
+                self._watch(swinging=True)
+            else:
+                self._wait_out(may_move_still=self._waits + 1 < _MOST_REPEATS)
+            return None
+        except Surprise as surprise:
             # A swing that was taken for an answer shows itself later, by going both ways.
-            if isinstance(error, StillMoving) or (brief.in_mid_move and log.has_left(1.0)):
-                waits += 1
-                again = isinstance(error, StillMoving) and waits < _MOST_REPEATS
-                brief = _quieten(session, replace(brief, in_mid_move=again), began)
-                continue
-            surprises += 1
-            answered = log.twin and log.unknown != error.sign and surprises < _MOST_SURPRISES
-            left = _MOST_REPEATS - 1 if answered else left - 1
-            # The first pulse of another attempt asks whether the rig still answers.
-            took = log.answered_in or log.cooled_in
-            wait = _PATIENCE * took if took else None
-            if not (wait or prior or logged):  # what is left of the allowance of unanswered heat
-                wait = brief.patience - (sampler.now - log.began)
-            if not sampler.controller.reads_output or not (left and wait and wait > 0):
-                trip = causes.unanswered_again(surprise, error) if surprise else error.as_trip()
-                raise trip from error
-            sampler.owner.distrust()
-            brief = replace(
-                brief, allowed_wait=wait, bursts=bool(log.burst), in_mid_move=False, in_auto=False
-            )
+            if brief.in_mid_move and log.has_left(1.0):
+                self._wait_out(may_move_still=False)
+            else:
+                self._ask_again(log, surprise)
+            return None
+        if not rough:
+            self._left -= 1
+            _let_old_pulses_pass(session, self._brief)
+        return rough
+
+    def _wait_out(self, *, may_move_still: bool) -> None:
+        self._waits += 1
+        brief = replace(self._brief, in_mid_move=may_move_still)
+        self._brief = _quieten(self._session, brief, self._began)
+
+    def _ask_again(self, log: Log, surprise: Surprise) -> None:
+        """The first pulse of another attempt asks whether the rig still answers. May raise Trip."""
+        sampler, brief, first = self._sampler, self._brief, self._surprise
+        self._surprises += 1
+        answered = log.twin and log.unknown != surprise.sign and self._surprises < _MOST_SURPRISES
+        self._left = _MOST_REPEATS - 1 if answered else self._left - 1
+        took, lasted = log.answered_in or log.cooled_in, sampler.now - log.began
+        # Without an answer so far, only what is left of the allowance of unanswered heat.
+        unspent = 0.0 if self._prior or brief.logged else brief.patience - lasted
+        wait = _PATIENCE * took if took else unspent
+        if not (self._left and wait > 0 and sampler.controller.reads_output):
+            trip = causes.unanswered_again(first, surprise) if first else surprise.as_trip()
+            raise trip from surprise
+        sampler.owner.distrust()
+        self._brief = replace(
+            brief,
+            allowed_wait=wait,
+            bursts=bool(log.burst),
+            in_mid_move=False,
+            in_auto=False,
+            trend=0.0,
+        )
+        self._prior, self._surprise = None, first or surprise
+        self._began = self._began if first else sampler.now
+        holding = _harmless(self._session, log.twin) if log.twin else 0.0
+        with _starting_again(sampler, brief, holding):
+            wait_for_calm(sampler, brief, min(wait, lasted))
+        if max(sampler.latest.heat, sampler.latest.cool) < IDLE:
             # A heater that first answered on top of its holding output may have a threshold.
-            brief = replace(brief, hot_step=max(brief.hot_step, min(log.answered_at, _THRESHOLD)))
-            prior, surprise, began = None, surprise or error, began if surprise else sampler.now
-            with _starting_again(sampler):
-                wait_for_calm(sampler, min(wait, sampler.now - log.began), rig.test.max_duration)
-            brief = replace(brief, trend=0.0)
-            continue
-        if rough:
-            sampler.owner.distrust(False)
-            if surprise:
-                carry_on(session, surprise, began)
-            return rough
-        left, brief = left - 1, replace(brief, swing=None, holding=None)
-        _let_old_pulses_pass(session, brief)
-    if surprise:
-        raise surprise.as_trip()
-    raise HiltuneError(
-        f"The link was lost in the pulses {_MOST_REPEATS} times. Check the cable, the switch and "
-        "the gateway, then run `hiltune resume`."
-    )
+            step = max(brief.hot_step, min(log.answered_at, _THRESHOLD))
+            self._brief = replace(self._brief, hot_step=step)
 
 
 @contextmanager
-def _starting_again(sampler: Sampler) -> Iterator[None]:
-    sampler.manual(0)
+def _starting_again(sampler: Sampler, brief: Brief, holding: float) -> Iterator[None]:
+    sampler.manual(steady_output(sampler, brief, holding))
     sampler.close_void()
     with sampler.guard.asking():
         yield
@@ -150,7 +193,7 @@ def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> B
     hint = min(brief.own_ti / 8, brief.patience / 16)
     least, widest = max(swinging * brief.patience / 8, hint), math.inf
     if sampler.now > began:  # a swing that passed for rest at first is slow and small
-        least, widest = sampler.now - began, brief.test.step
+        least, widest = max(sampler.now - began, 8 * hint), brief.test.step
     swing, holding = watch_the_loop(sampler, brief, least=least, widest=widest)
     if swing:
         sampler.guard.precedent.pass_over_answers()
@@ -165,11 +208,13 @@ def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> B
 
 def _quieten(session: Session, brief: Brief, began: float, *, swinging: bool = False) -> Brief:
     """The rig's own motion may pass for an answer, so it is waited out."""
-    with _starting_again(session.sampler):
+    heat, cool = _mean_outputs(session.sampler, began)
+    with _starting_again(session.sampler, brief, heat - cool):
         trend = wait_for_a_steady_trend(session.sampler, brief, began, swinging=swinging)
     if brief.in_auto and may_feign_an_answer(session.sampler.found, session.rig):
         session.sampler.guard.precedent.forget_answers()
-    return replace(brief, in_auto=False, trend=trend)
+    # A rig that stood still may only have been at the turn of its move.
+    return replace(brief, in_auto=False, in_mid_move=brief.in_mid_move and not trend, trend=trend)
 
 
 def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Twin | None:
@@ -255,17 +300,25 @@ def _obey(sampler: Sampler, order: Order) -> None:
     sampler.tick(order.wait)
 
 
-def _rest_unjudged(session: Session, twin: Twin) -> None:
+def _mean_outputs(sampler: Sampler, since: float) -> tuple[float, float]:
+    window, now = sampler.guard.window, sampler.now
+    if not (window.time and since < now):
+        return 0.0, 0.0
+    return window.mean(window.heat, since, now), window.mean(window.cool, since, now)
+
+
+def _harmless(session: Session, twin: Twin) -> float:
     """A young twin may be wrong about what holds the rig, so no more is given than of late."""
-    sampler, window = session.sampler, session.sampler.guard.window
-    began = sampler.now - 2 * _RESTING * twin.apparent_dead_time
-    held = (
-        window.mean(window.heat, began, sampler.now),
-        window.mean(window.cool, began, sampler.now),
-    )
-    harmless = min(max(make_harmless(session, twin), -held[1]), held[0])
+    since = session.sampler.now - 2 * _RESTING * twin.apparent_dead_time
+    heat, cool = _mean_outputs(session.sampler, since)
+    return min(max(harmless_output(session, twin), -cool), heat)
+
+
+def _rest_unjudged(session: Session, twin: Twin) -> None:
+    sampler = session.sampler
+    sampler.owner.distrust()
     with sampler.guard.asking():
-        hold_harmless(session, twin, harmless, _RESTING)
+        hold_harmless(session, twin, _harmless(session, twin), _RESTING)
     sampler.guard.start_afresh()
 
 

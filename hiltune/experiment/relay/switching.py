@@ -8,11 +8,11 @@ import math
 from collections import Counter
 from collections.abc import Generator
 
-from hiltune.experiment.relay.evidence import Evidence, valve_cycle
+from hiltune.experiment.relay.evidence import Evidence
 from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
 from hiltune.experiment.relay.sizing import Ahead, Size, Sizer, look_ahead
 from hiltune.guard.answer import Push, frozen, unclear
-from hiltune.twin.model import LEAST_DEAD_TIME, Twin
+from hiltune.twin.model import LEAST_DEAD_TIME, Twin, likely_valve_cycle
 
 ENOUGH_MOVES = 4  # of one channel
 STRONGEST_PROBE = 4  # in steps of the output
@@ -93,8 +93,9 @@ class Relay:
     def _delay(self, twin: Twin) -> float:
         """A channel that is not known yet must not set the pace."""
         evidence = self._evidence
-        known = [d for d, w in zip(twin.delays, (1, -1), strict=False) if evidence.knows(w)]
-        delay = max(*(known or twin.delays), LEAST_DEAD_TIME * twin.hot.time_constant)
+        delay = max(
+            *(evidence.known_delays(twin) or twin.delays), LEAST_DEAD_TIME * twin.hot.time_constant
+        )
         return min(delay, evidence.brief.test.max_duration / _LONGEST)
 
     def move(self, twin: Twin, way: int, ahead: Ahead) -> Generator[Order, Samples, bool]:
@@ -166,7 +167,7 @@ class Relay:
         most = step + max(holding, 0)
         if way < 0 and "cold_step" in brief.left_out and evidence.knows(1):
             # A pulsed valve could miss a brief first push, and the next would be far too large.
-            valve = valve_cycle(self._delay(twin))
+            valve = likely_valve_cycle(self._delay(twin))
             most = max(most, min(_TRIAL_GROWTH * step, sizer.lasting(valve, room)))
         # A fit that has lost its grip on the heater says that something has happened to the rig.
         if way < 0 or evidence.knows(way) or not evidence.heater_was_known or not self.heater_works:

@@ -13,7 +13,7 @@ from hiltune.twin.estimation.fit import Fit, Problem, fit
 from hiltune.twin.estimation.record import Control, Segment, segments
 from hiltune.twin.estimation.ripple import ripple_and_noise
 from hiltune.twin.estimation.unread import fit_loop_law, rounded, under
-from hiltune.twin.model import Estimate, Twin
+from hiltune.twin.model import Estimate, Twin, likely_valve_cycle
 
 MEMBERS = 8
 _FOLDS, _LEAST_LOSS = 2, 0.005**2  # °C²; no part is worth having for what lies below that
@@ -27,7 +27,7 @@ _LEAST_SPREAD = {"hot_slope": 0.015, "cold_slope": 0.015, "hot_delay": 0.015, "c
 _BRIEF_COOLING = 0.6
 # So many twins, which is enough to hold the search back, take cooling that was hardly used to be
 # so many times as strong as the heater. That fades with each cycle that a valve may have.
-_WARY, _MISSED_COOLING, _VALVE_SECONDS = 2, 4.0, 2.0
+_WARY, _MISSED_COOLING = 2, 4.0
 
 
 def _ranked(
@@ -132,7 +132,7 @@ def _draw(found: Fit, generator: np.random.Generator, *, wary: bool) -> Twin:
         untried = _BRIEF_COOLING / (1 + cooled / problem.delay) ** 2 * name.startswith("cold")
         values[name] += (_LEAST_SPREAD[name] + untried) * generator.standard_normal()
     if wary and "cold_slope" in values:
-        cycles = cooled / max(problem.delay / 3, _VALVE_SECONDS)
+        cycles = cooled / likely_valve_cycle(problem.delay)
         missed = values["hot_slope"] + math.log(_MISSED_COOLING) - cycles
         values["cold_slope"] = max(values["cold_slope"], missed)
     return parameters.latest_twin(values)
