@@ -41,7 +41,7 @@ class Limits:
         # A hot rig without its lid also falls under heat, but stops at the room.
         may_be_open = sign < 0 and window.level[-1] > self.room > self.bounds[-1] + at.AMBIENT_ERROR
         swapped = delay > 0 and min(other[since:]) > at.SURPLUS and not may_be_open
-        # An output that is steered through the set point takes some samples to go off.
+        # An output that is held through the set point takes some samples to go off.
         return (own[-1] > other[-1] and own[-1] > own[-2] - at.IDLE) or swapped
 
 

@@ -127,8 +127,9 @@ class Precedent:
         row = _Row(window.time[-2], window.level[-2], window.heat[-2], window.cool[-2])
         before, self._before = self._before, row
         self._most_heat = max(self._most_heat, row.heat)
-        if not self._settled:  # later on, a probe that was put back would count too
-            self._dash.see(row)
+        if self._settled:  # later on, a lifted lid or a probe that was put back would count too
+            return
+        self._dash.see(row)
         if not self._takes_answers:
             return
         change = row.heat - row.cool - before.heat + before.cool

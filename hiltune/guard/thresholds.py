@@ -2,7 +2,7 @@
 
 SPIKE = 1.0  # a lone reading this far past its forecast is not believed
 FULL_OUTPUT = 99.0
-WOBBLE = 1.0  # % by which an output that is steered through the set point moves by itself
+WOBBLE = 1.0  # % by which an output that is held through the set point moves by itself
 SURPLUS = 20.0  # % beyond the output that should hold the rig, which must then move it
 
 # A push: an answer, and an answer the wrong way.

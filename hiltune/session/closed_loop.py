@@ -1,7 +1,7 @@
 """The sampler for a controller that must stay in automatic control.
 
 Its callers see a manual mode all the same. Meanwhile the controller has the settings and the set
-points that `Steering` chooses, and those of the callers come back with automatic control.
+points that `Servo` chooses, and those of the callers come back with automatic control.
 """
 
 from dataclasses import replace
@@ -9,80 +9,80 @@ from functools import cached_property
 
 from hiltune.device.controller import Reading
 from hiltune.session.sampler import Sampler
+from hiltune.session.servo import Servo
 from hiltune.session.space import search_space
-from hiltune.session.steering import Steering
 from hiltune.session.writer import SCAN
 from hiltune.settings import Settings
 
-_WANDER = 3.0  # % by which a steered output may drift in a sample
+_WANDER = 3.0  # % by which a held output may drift in a sample
 _MOST_SAMPLES = 8  # for which an output is waited for, before the loop is handed it
 
 
 class ClosedLoopSampler(Sampler):
     closed_loop = True
-    _is_steering = False
+    _is_holding = False
 
     @cached_property
-    def _steering(self) -> Steering:
+    def _servo(self) -> Servo:
         space = search_space(self._rig, self.controller, self.found.settings)
-        return Steering(self._rig, space, self.controller, self.least_period)
+        return Servo(self._rig, space, self.controller, self.least_period)
 
     def _give(self, output: float) -> None:
         """It takes effect as the wait for the next sample begins."""
-        if self._is_steering:
+        if self._is_holding:
             return
         own = self.reading
         if own.mode != "auto":
             self.auto(round(self.latest.temperature, 2))
-        self._steering.take_over(own.settings)
-        self._is_steering = True
+        self._servo.take_over(own.settings)
+        self._is_holding = True
         self.reading = replace(self._actual, mode="manual", setpoint=own.setpoint)
 
     def use(self, settings: Settings) -> None:
-        if self._is_steering:
+        if self._is_holding:
             self.reading = replace(self.reading, settings=settings)
         else:
             super().use(settings)
 
     def auto(self, setpoint: float, *, volatile: bool = False) -> float:
-        if self._is_steering:
-            self._stop_steering(setpoint)
+        if self._is_holding:
+            self._let_go(setpoint)
         return super().auto(setpoint, volatile=volatile)
 
-    def _stop_steering(self, setpoint: float) -> None:
+    def _let_go(self, setpoint: float) -> None:
         """As a controller goes from manual to auto: to this set point, but with the same output."""
-        steering, settings, period = self._steering, self.reading.settings, self._latest_period / 4
+        servo, settings, period = self._servo, self.reading.settings, self._latest_period / 4
         # An output that is only worked out is left to the loop, unless that has been swinging.
         keeps_output = (
             self.controller.reads_output or 2 * self._actual.settings.xp_h < settings.xp_h
         )
         for _ in range(_MOST_SAMPLES * keeps_output):
             self._before_waiting(period)
-            if steering.has_met(self._actual, self._output):
+            if servo.has_met(self._actual, self._output):
                 break
             with self._in_a_run():
                 self.tick(period)
-        self._is_steering, self.reading = False, self._actual
-        if keeps_output and steering.would_bump(self._actual, setpoint):
-            self._install(steering.widest(self._actual.settings))
+        self._is_holding, self.reading = False, self._actual
+        if keeps_output and servo.would_bump(self._actual, setpoint):
+            self._install(servo.widest(self._actual.settings))
         self._place(setpoint)
         self.use(settings)
 
     def _before_waiting(self, period: float) -> float:
-        if not self._is_steering:
+        if not self._is_holding:
             return period
-        steering, way, output = self._steering, self.guard.near_limit, self._output
+        servo, way, output = self._servo, self.guard.near_limit, self._output
         if way and way * output > -_WANDER:  # it is aimed away by as much as it may drift
             output = -way * _WANDER
-        steering.is_urgent = bool(way)
-        settings = steering.settings(self._actual, output, period, self.guard.window.resolution)
+        servo.is_urgent = bool(way)
+        settings = servo.settings(self._actual, output, period, self.guard.window.resolution)
         if settings.xp_h != self._actual.settings.xp_h:
             # A bumpless change of band would take the error of the moment into the integral.
             self._place_and_await(round(self._actual.temperature, 2))
         if settings != self._actual.settings:
             self._install(settings)
-        period = max(steering.period(period), self.least_period)
-        self._place(steering.setpoint(self._actual, output, period))
+        period = max(servo.period(period), self.least_period)
+        self._place(servo.setpoint(self._actual, output, period))
         return period
 
     def _place_and_await(self, setpoint: float) -> None:
@@ -97,13 +97,13 @@ class ClosedLoopSampler(Sampler):
 
     def _take(self, reading: Reading) -> Reading:
         own, now = self.reading, super()._take(reading)
-        if self._is_steering:
-            self._steering.see(self._connection.clock.now(), now)
+        if self._is_holding:
+            self._servo.see(self._connection.clock.now(), now)
             self.reading = replace(now, mode="manual", setpoint=own.setpoint, settings=own.settings)
         return now
 
     def _after_waiting(self, now: Reading) -> None:
-        if not self._is_steering or (self._outputs_stale and not self._steering.is_soft):
+        if not self._is_holding or (self._outputs_stale and not self._servo.is_soft):
             super()._after_waiting(now)
         else:  # the law has moved the output meanwhile
             self._drive((self.latest.heat + now.heat) / 2, (self.latest.cool + now.cool) / 2)

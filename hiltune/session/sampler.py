@@ -87,7 +87,7 @@ class Sampler(RunKeeper):
         self._outputs_stale = False
         self._setpoint_taken = -math.inf  # by when the law is sure to use the latest one
         self._keeps_cascade = uses_cascade(rig) and campaign.kind == "programme"
-        # They differ only while a manual output is steered through the set point.
+        # They differ only while a manual output is held through the set point.
         self.found = self.reading = self._actual = self._filled(found)
         self.latest = self._sample_of(self.found)
         self.began = self.now

@@ -2,9 +2,10 @@
 
 import re
 
+import numpy as np
 import pytest
 
-from hiltune.analysis.actuators import relay_ripple
+from hiltune.analysis.actuators import heat_cap, relay_ripple
 from hiltune.analysis.criterion import score_leg
 from hiltune.analysis.model import Channel, Trace
 from plant_sim.rig import Rig
@@ -83,3 +84,9 @@ def test_a_climb_that_is_read_only_now_and_then_is_not_taken_for_a_relay():
     leg = rig.record(150, period=1)
     trace = Trace(leg.time, leg.reading, 0 * leg.time + 30, leg.heat, leg.cool)
     assert relay_ripple(trace, Channel(0.6, 300, 20), 0.025) is None
+
+
+def test_a_cap_is_seen_although_a_wound_up_integral_holds_it_past_the_set_point():
+    time = np.arange(60.0)
+    heat = np.where(time < 50, 46.0, 20.0)
+    assert heat_cap([Trace(time, 25 + time / 7, 0 * time + 30, heat, 0 * time)]) == 46

@@ -173,3 +173,11 @@ def test_a_dimmer_that_barely_stirs_a_rough_reading_is_found_by_the_bursts(senso
     rig = block({"hot_gain": 0.7, "hot_time_constant": 200, "heater_dimmer": True}, sensor=sensor)
     twin, trace = pulse(rig, replace(BRIEF, left_out=("hot_step", "max_duration")))
     assert twin.delays[0] == pytest.approx(30, rel=0.3) and trace.temperature.max() > 27
+
+
+def test_bursts_begin_on_the_time_scale_of_the_controllers_own_ti():
+    rig = block({"hot_dead_time": 4, "cold_dead_time": 4, "heater_threshold": 25})
+    left_out = ("hot_step", "cold_step", "max_duration", "sample_period")
+    twin, trace = pulse(rig, replace(BRIEF, left_out=left_out, own_ti=30))
+    assert trace.time[trace.heat > 25][0] < 120
+    assert twin.delays[0] == pytest.approx(4, abs=1.5)

@@ -11,6 +11,7 @@ from hiltune.errors import Fault, Surprise, Trip
 from hiltune.guard.guard import Guard
 from hiltune.rig.file import Rig
 from hiltune.twin.model import Twin
+from tests.twin.rigs import block
 
 RIG = Rig(
     connection={"host": "127.0.0.1", "profile": "simulator"},
@@ -194,3 +195,35 @@ def test_a_rig_that_cools_quickly_and_then_creeps_is_waited_for(floor, trips):
     quick = Model(Channel(0.5, 6, 1))
     trip = watch(temperature, lambda now: 0, range(400), model=quick, setpoint=26)
     assert bool(trip and "beyond the reach" in trip[2]) == trips
+
+
+def test_a_brief_pulse_that_is_sampled_often_counts_only_for_as_long_as_it_lasted():
+    guard, pulse = Guard(RIG), [1000 + n / 4 for n in range(40)]
+    guard.expect(Twin.from_model(BATH, 22), 22)
+    for now in (*range(0, 1000, 20), *pulse, 1010, 1030, 1050):
+        guard.check(Sample(now, 22, 22, 100 * (now in pulse), 0), auto=False, sensor_fault=None)
+    assert guard.forecast == pytest.approx(22 + 100 * 10 * BATH.hot.slope, abs=0.05)
+
+
+def test_swapped_wiring_is_stopped_in_time_on_a_strong_rig_far_from_its_test():
+    """It is at the room, 18 °C below its limit, and the loop sets out for -10 °C."""
+    hot, cold = Channel(1.3, 70, 16), Channel(0.8, 70, 9)
+    plant = {"hot_gain": 1.3, "hot_time_constant": 70, "hot_dead_time": 16, "heater_lag": 22}
+    plant |= {"cold_gain": 0.8, "cold_time_constant": 70, "cold_dead_time": 9}
+    controller = {"setpoint": 22, "xp_h": 20, "xp_c": 12, "ti": 40, "td": 0}
+    rig = block(plant, sensor={"lag": 12}, controller=controller)
+    limits = {"min_temperature": -30, "max_temperature": 40}
+    guard = Guard(RIG.changed(limits=limits, test={"start": -10}))
+    guard.expect(Twin(hot, cold, 22, heater_lag=22, sensor_lag=12), 22)
+    with pytest.raises(Surprise) as raised:
+        for step in range(200):
+            if step == 60:
+                rig.damage = rig.damage._replace(swapped=True)
+                rig.set_setpoint(16)
+            sample = Sample(rig.time, rig.reading, rig.setpoint, *rig.outputs)
+            guard.check(sample, auto=True, sensor_fault=None)
+            rig.advance(3)
+    rig.set_mode("manual")
+    rig.set_output(0)
+    rig.advance(300)
+    assert raised.value.fault == Fault.WRONG_WAY and rig.peak < 40

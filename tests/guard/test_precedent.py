@@ -86,3 +86,28 @@ def test_a_draught_on_a_rig_held_below_the_room_is_no_precedent_for_the_heater()
 
     precedent = seen(rig, [0, 1, *[-40] * 26], draught)
     assert precedent.denied_by(replace(TRUE, cold=Channel(1.0, 300, 20))) is None
+
+
+def test_a_cold_sample_after_the_first_push_of_cooling_is_no_precedent():
+    rig, cooled = block(sensor={"quantisation": 0.5}), replace(TRUE, cold=Channel(0.6, 200, 20))
+    outputs = [0, -10, 0, -10, 0]
+    precedent = seen(rig, outputs, lambda time: time == 192 and rig.add_sample(-5))
+    assert precedent.denied_by(cooled) is None
+
+
+def test_nothing_after_the_identification_is_a_precedent():
+    precedent, window = Precedent(), Window(longest_average=10)
+    assert precedent.admits(TRUE, 22, young=False)
+    for time in range(0, 300, 3):  # a lid comes off a cold rig, just as the heat comes on
+        window.add(Sample(time, -10 + max(time - 60, 0) / 2, np.nan, 5 * (time > 50), 0))
+        if time > 3:
+            precedent.see(window)
+    assert precedent.denied_by(TRUE) is None
+
+
+@pytest.mark.parametrize(("temperature", "is_denied"), [(-10, True), (60, False)])
+def test_cooling_that_was_holding_the_rig_cannot_turn_out_to_be_feeble(temperature, is_denied):
+    precedent = seen(block({"temperature": temperature}), [0])
+    assert precedent.admits(replace(TRUE, cold=Channel(0.9, 300, 20)), temperature, young=True)
+    assert bool(precedent.denied_by(replace(TRUE, cold=Channel(0.1, 300, 20)))) == is_denied
+    assert precedent.denied_by(replace(TRUE, cold=Channel(0.5, 300, 20))) is None

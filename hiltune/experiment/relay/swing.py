@@ -83,11 +83,12 @@ def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: floa
                 way, furthest = 1 if level > furthest else -1, level
             # A rig that has made a turn has shown its time scale.
             still = now - moved_at > max((now - began) / (3 if turns else 2), least, _LISTENING)
-            if still and abs(level - sampler.latest.setpoint) < 2 * brief.test.band + clear:
+            unanswered = dose > _STILL_DOSE * brief.hot_step * brief.patience
+            rests = still or (unanswered and not way and before.heat < 100)
+            if rests and abs(level - sampler.latest.setpoint) < 2 * brief.test.band + clear:
                 lately = sampler.trace(moved_at)
                 return Watched(holding=round(float(np.mean(lately.heat - lately.cool)), 1))
             stalled = len(turns) > 1 and now - turns[-1] > _LATE * (turns[-1] - began) and still
-            unanswered = dose > _STILL_DOSE * brief.hot_step * brief.patience
             strayed = guard.near_limit or abs(level - sampler.latest.setpoint) > widest
             if strayed or stalled or unanswered or _runs_away(sampler, brief, turns):
                 break

@@ -32,8 +32,9 @@ _CLEARLY_BETTER = 0.6  # of the error
 _UNEXPLAINED = 0.06  # of the move; beyond this, something else disturbed the rig
 _MEASURED = 0.12  # the most doubt in the logarithm of a loop's response that counts as measured
 _PLAIN = 3.0  # a departure of so many times the doubt counts too
-# A sticky valve answers small moves more weakly than a real load, so they cannot clear much.
-_LEAST_GAIN = 0.9
+# A sticky valve or a heater's threshold answers small moves otherwise than a real load, so they
+# cannot clear much: of the gain, or of the dead time.
+_LEAST_GAIN, _MOST_LEAD = 0.9, 0.07
 _WORTH = 3.0  # neighbouring errors are alike, so the doubt is wider than it looks
 
 
@@ -173,7 +174,8 @@ def correction(
     if not doubt < max(_MEASURED, abs(measured) / _PLAIN):
         return None
     gain = max(math.exp(measured.real), _LEAST_GAIN)
-    return Correction(zone, gain, -measured.imag / float(omega[0]))
+    delay = max(-measured.imag / float(omega[0]), -_MOST_LEAD * twin.apparent_dead_time)
+    return Correction(zone, gain, delay)
 
 
 def strengths(

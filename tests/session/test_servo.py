@@ -21,7 +21,7 @@ LAWS = {
 }
 
 
-def steered(lab_with, controller, work):
+def through_the_set_point(lab_with, controller, work):
     lab = lab_with(
         {"plant": PLANT, "controller": OWN | controller},
         limits={"min_temperature": -10, "max_temperature": 90},
@@ -61,7 +61,7 @@ def test_the_output_is_held_while_the_rig_moves(lab_with, law):
             assert sum(given) / len(given) == pytest.approx(output, abs=4)
         assert rig.peak > 32
 
-    steered(lab_with, LAWS[law], work)
+    through_the_set_point(lab_with, LAWS[law], work)
 
 
 @pytest.mark.parametrize("law", ["documented", "no set-point kick", "no anti-windup"])
@@ -72,7 +72,7 @@ def test_an_output_beyond_the_controllers_cap_winds_nothing_up(lab_with, law):
         assert sum(given) / len(given) > 51
         assert max(hold(sampler, rig, 20, 100)) < 27
 
-    steered(lab_with, LAWS[law] | {"max_heat": 55}, work)
+    through_the_set_point(lab_with, LAWS[law] | {"max_heat": 55}, work)
 
 
 @pytest.mark.parametrize("law", ["documented", "weighted set point", "no set-point kick"])
@@ -87,11 +87,11 @@ def test_going_back_to_auto_keeps_the_output_and_brings_the_settings_back(lab_wi
         assert rig.settings == own and sampler.reading.mode == "auto"
         assert rig.outputs == pytest.approx((40, 0), abs=4)
 
-    steered(lab_with, LAWS[law], work)
+    through_the_set_point(lab_with, LAWS[law], work)
 
 
 def test_a_steady_output_takes_few_writes(lab_with):
-    lab = steered(lab_with, {}, lambda sampler, rig: hold(sampler, rig, 0, 3000))
+    lab = through_the_set_point(lab_with, {}, lambda sampler, rig: hold(sampler, rig, 0, 3000))
     assert len(lab.simulator.writes) < 60
 
 
@@ -103,4 +103,4 @@ def test_a_computer_that_dies_leaves_the_rig_under_control(lab_with):
         rig.advance(20000)
         assert rig.temperature == pytest.approx(left_at, abs=0.3) and rig.peak < left_at + 12
 
-    steered(lab_with, {}, work)
+    through_the_set_point(lab_with, {}, work)

@@ -26,12 +26,12 @@ _SWING = 50.0  # % of output that this reach commands
 # point that shows how far the law heeds it.
 _WORTH_A_WRITE, _SHORTFALL, _TELLING = 0.5, 5.0, 3.0
 _JUMP = 1.5  # % of output for one count of the reading, at most
-_SOFT = 0.2  # a law that heeds less of a step is steered by its integral alone
-_SOFT_TI = 8  # sample periods
+_SOFT = 0.2  # a law that heeds less of a step is driven by its integral alone
+_TI_PERIODS = 8  # the ti that such a law is given, and about the least that any is
 _WEIGHTS_KEPT = 7
 
 
-class Steering:
+class Servo:
     """Demands and gaps are in °C, as the law has them."""
 
     def __init__(self, rig: Rig, space: Space, controller: Controller, least_period: float) -> None:
@@ -116,11 +116,8 @@ class Steering:
 
     def _gap(self, now: Reading, output: float) -> float:
         law = self._law(now)
-        return (
-            _demand(law, min(output, self._most_heat))
-            - _demand(law, now.heat - now.cool)
-            - self._hidden
-        )
+        shown = _demand(law, now.heat - now.cool)
+        return _demand(law, min(output, self._most_heat)) - shown - self._hidden
 
     def has_met(self, now: Reading, output: float) -> bool:
         gap = abs(self._gap(now, output)) * self._law(now).heat_gain
@@ -134,15 +131,15 @@ class Steering:
 
     def _within_reach(self, setpoint: float, here: float) -> float:
         """At most half way to a limit, since a crash would leave the set point there."""
-        limits, reach = (
-            self._rig.limits,
-            math.inf if self.is_urgent else _REACH * self._rig.test.step,
-        )
+        limits = self._rig.limits
+        reach = math.inf if self.is_urgent else _REACH * self._rig.test.step
         low = max(here - reach, (here + limits.min_temperature) / 2)
         high = min(here + reach, (here + limits.max_temperature) / 2)
         return min(max(setpoint, low), high)
 
     def setpoint(self, now: Reading, output: float, period: float) -> float:
+        if self._is_slewing:  # a law that scans more slowly than it is read adds a scan at once
+            period = max(period, self._short_ti / 2)
         setpoint = self._within_reach(self._aim(now, output, period), now.temperature)
         law = self._law(now)
         effect = law.heat_gain * (self._heeded + law.reset_rate * period)
@@ -156,8 +153,8 @@ class Steering:
         self._longest_period = max(self._longest_period, min(period, self._patience))
         if not self._controller.reads_output:
             return now.settings  # nothing would show what a change had done to the output
-        wanted = _SOFT_TI * self._longest_period
-        if self.is_soft and not wanted / 2 <= self._ti <= 2 * wanted:
+        wanted = _TI_PERIODS * self._longest_period
+        if self._ti < wanted / 2 or (self.is_soft and self._ti > 2 * wanted):
             self._ti = wanted
         # The P term is kept smaller where the set point cannot cancel it, or the reading jumps.
         gain = _SWING / (_REACH * self._rig.test.step) / (1 + self.is_soft)
@@ -165,9 +162,7 @@ class Steering:
         holding = self._space.snap(Settings(band, band, self._ti, 0.0, 0.0))
         if now.settings.xp_h == holding.xp_h:
             self._is_slewing = self._is_out_of_reach(replace(now, settings=holding), output)
-        return (
-            self._space.snap(replace(holding, ti=self._short_ti)) if self._is_slewing else holding
-        )
+        return replace(holding, ti=self._short_ti) if self._is_slewing else holding
 
     def _is_out_of_reach(self, now: Reading, output: float) -> bool:
         """Once it is, it stays so until half the reach will do."""
