@@ -251,6 +251,9 @@ class Cooling:
                 runs.append((first, end, max(math.ceil(pulse / width), shortest // 2 + 1)))
         if len(runs) < 2:  # one alone may be a lid that was lifted
             return None
+        doses = [float(cool[max(first - reach, 0) : end].sum()) for first, end, _ in runs]
+        if max(end - first for first, end, _ in runs) < reach and max(doses) < 2 * min(doses):
+            return None  # lags spread brief pulses of the same size into runs that look alike
 
         def heeded(shift: int) -> bool:
             asked = np.concatenate((np.zeros(shift), cool))[: len(cool)]

@@ -81,8 +81,9 @@ def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: floa
             elif abs(level - furthest) > clear:
                 turns += [now] * bool(way)
                 way, furthest = 1 if level > furthest else -1, level
-            # A rig that has made a turn has shown its time scale.
-            still = now - moved_at > max((now - began) / (3 if turns else 2), least, _LISTENING)
+            # One that has moved may only be at the turn of a small swing.
+            longer = min(brief.own_ti, brief.patience / 8) * bool(way)
+            still = now - moved_at > max((now - began) / 2, least, longer, _LISTENING)
             unanswered = dose > _STILL_DOSE * brief.hot_step * brief.patience
             rests = still or (unanswered and not way and before.heat < 100)
             if rests and abs(level - sampler.latest.setpoint) < 2 * brief.test.band + clear:

@@ -34,7 +34,7 @@ _MEASURED = 0.12  # the most doubt in the logarithm of a loop's response that co
 _PLAIN = 3.0  # a departure of so many times the doubt counts too
 # A sticky valve or a heater's threshold answers small moves otherwise than a real load, so they
 # cannot clear much: of the gain, or of the dead time.
-_LEAST_GAIN, _MOST_LEAD = 0.9, 0.07
+_LEAST_GAIN, _MOST_LEAD = 0.95, 0.04
 _WORTH = 3.0  # neighbouring errors are alike, so the doubt is wider than it looks
 
 
@@ -174,7 +174,7 @@ def correction(
     if not doubt < max(_MEASURED, abs(measured) / _PLAIN):
         return None
     gain = max(math.exp(measured.real), _LEAST_GAIN)
-    delay = max(-measured.imag / float(omega[0]), -_MOST_LEAD * twin.apparent_dead_time)
+    delay = max(-measured.imag / float(omega[0]), -_MOST_LEAD * min(twin.delays))
     return Correction(zone, gain, delay)
 
 
