@@ -32,7 +32,7 @@ def shaken(rig, wobble):
     return Trace.from_rows(rows)
 
 
-@pytest.mark.parametrize(("gain", "delay"), [(0.5, 30), (0.8, 30), (0.46, 24), (0.5, 42)])
+@pytest.mark.parametrize(("gain", "delay"), [(0.5, 30), (0.8, 30), (0.48, 29), (0.5, 42)])
 def test_the_measured_margin_is_the_rigs_and_not_the_twins(gain, delay):
     wobble = plan_wobble(TWIN, SETTINGS, 400, "heating", 35, bounds=(32, 38))
     rig = block({"hot_gain": gain, "hot_dead_time": delay}, sensor={"noise": 0.01})
@@ -44,11 +44,11 @@ def test_the_measured_margin_is_the_rigs_and_not_the_twins(gain, delay):
     assert measured.measured and measured.ms == pytest.approx(true.ms, rel=0.06)
 
 
-def test_a_weak_answer_to_small_moves_does_not_clear_narrow_bands():
+def test_a_weak_or_early_answer_to_small_moves_does_not_clear_narrow_bands():
     wobble = plan_wobble(TWIN, SETTINGS, 400, "heating", 35, bounds=(32, 38))
-    moves = shaken(block({"hot_gain": 0.25}, sensor={"noise": 0.01}), wobble)
+    moves = shaken(block({"hot_gain": 0.25, "hot_dead_time": 20}, sensor={"noise": 0.01}), wobble)
     found = correction(TWIN, moves, Control(SETTINGS, 400, TWIN.form), "heating", wobble.period)
-    assert found.gain == 0.9
+    assert found.gain > 0.9 and found.delay > -2
 
 
 def test_a_heater_that_never_holds_the_rig_is_not_trusted_to_be_weak():

@@ -10,6 +10,7 @@ import numpy as np
 from hiltune.analysis.model import Sample, StepTest, Trace
 from hiltune.analysis.signals import latest_level, noise_level, resolution, running_level
 from hiltune.errors import Surprise
+from hiltune.guard.thresholds import ROOMS, USUAL_ROOM
 from hiltune.twin.estimation.record import LoggedTest
 from hiltune.twin.model import Twin
 
@@ -18,7 +19,9 @@ _FASTEST, _GROWTH = 0.4, 1 / 16  # the first sample period, and its share of the
 _WATCHFUL = 1 / 3  # of the time since the output changed, that may pass until the next sample
 _SHORTEST_WAIT = 0.1
 _QUIET = 0.25  # °C, as a noise floor
+_USUAL_COUNT = 0.1  # °C
 _BURST_SECONDS = 3.0
+_LIKE_HOLDING = (0.8, 1.25)  # times the output that held the rig before the test
 _GOLDEN = 0.6180339887
 
 
@@ -41,6 +44,7 @@ class Brief:
     bursts: bool = False  # whether the heater is known to need them
     holding: float | None = None  # the mean output of a loop that was found at rest
     swing: Trace | None = None  # the loop's own, up to the moment at which it was taken over
+    rested: tuple[float, float] | None = None  # the temperature and output of that rest, for good
     own_ti: float = 0.0  # the controller's, which is a hint of the rig's time scale
 
     @property
@@ -82,6 +86,15 @@ class Brief:
 
     def room(self, way: int, temperature: float) -> float:
         return way * (self._side(way)[1] - temperature)
+
+    def likely_holding(self, temperature: float) -> tuple[float, float] | None:
+        """The least and most output. A rig that rested far from the room has shown that much."""
+        if not self.rested or ROOMS[0] < self.rested[0] < ROOMS[1]:
+            return None
+        held, lift = self.rested[1], self.rested[0] - USUAL_ROOM
+        shares = (1.0, max((temperature - USUAL_ROOM) / lift, 0.0))
+        ends = [held * share * factor for share in shares for factor in _LIKE_HOLDING]
+        return (min(ends), max(ends)) if held * lift > 0 else None
 
     def allowed(self, output: float) -> float:
         return min(max(output, -self.max_output if self.cold_step else 0), self.max_output)
@@ -193,7 +206,9 @@ class Log:
         readings = readings[np.isfinite(readings)]
         # A reading that has moved quickly for a while shows only large changes.
         self._count = min(self._count, resolution(readings) or math.inf)
-        return max(6 * noise_level(readings), 2.5 * min(self._count, resolution(readings)))
+        count = min(self._count, resolution(readings))
+        # Two counts of a coarse display are far beyond the noise that makes it flicker by one.
+        return max(6 * noise_level(readings), min(2.5 * count, 1.5 * count + _USUAL_COUNT))
 
     def forget(self, before: float) -> None:
         self._samples = [sample for sample in self._samples if sample.time >= before]

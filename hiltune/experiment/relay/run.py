@@ -191,6 +191,7 @@ def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> B
     """A rig that may be `swinging` may only be at the turn of a slow swing, so is given longer."""
     sampler = session.sampler
     hint = min(brief.own_ti / 8, brief.patience / 16)
+    brief = replace(brief, rested=None)
     least, widest = max(swinging * brief.patience / 8, hint), math.inf
     if sampler.now > began:  # a swing that passed for rest at first is slow and small
         least, widest = max(sampler.now - began, 8 * hint), brief.test.step
@@ -203,6 +204,8 @@ def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> B
         sampler.guard.precedent.forget_answers()
         return brief
     sampler.guard.start_afresh()
+    if holding is not None:
+        brief = replace(brief, rested=(sampler.latest.temperature, holding))
     return replace(brief, swing=swing, holding=holding, in_mid_move=False, in_auto=not swing)
 
 

@@ -12,7 +12,6 @@ from hiltune.experiment.relay.evidence import Evidence
 from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
 from hiltune.experiment.relay.sizing import Ahead, Size, Sizer, look_ahead
 from hiltune.guard.answer import Push, frozen, unclear
-from hiltune.guard.thresholds import ROOMS, USUAL_ROOM
 from hiltune.twin.model import LEAST_DEAD_TIME, Twin, likely_valve_cycle
 
 ENOUGH_MOVES = 4  # of one channel
@@ -28,7 +27,6 @@ _BRIEF_MOVES = 3  # of cooling, after which a pulsed valve's luck has evened out
 _MOST_TRIALS = 5  # of cooling that shows nothing
 _UNTRIED_SHARE = 1 / 4  # of the room to a limit, for a channel that may be of any strength
 _BARELY_MORE = 1.3  # times the holding output, which is not meant to move the rig
-_LIKE_HOLDING = (0.8, 1.25)  # times the output that held the rig before the test
 _TREND_SAMPLES = 10
 _EARLY = 1 / 4  # of the dead time
 _STILL_FOR, _LEAST_DUE = 4, 0.3  # times the noise floor and so many °C, that must have been due
@@ -48,7 +46,6 @@ class Relay:
         self.faint = False  # whether the heater's first answer was
         at_rest = not (resting or log.trend(_TREND_SAMPLES)[1])
         self._room = log.temperature if at_rest else math.nan
-        self._found_at = log.temperature
         self._series: Push | None = None  # since the pushes last changed their way
         self._unanswered = 0  # pushes of heat in a row
         self._seen_lower = False
@@ -224,23 +221,14 @@ class Relay:
         slopes = {True: twin.hot.slope, False: twin.cooling_slope(temperature) or twin.hot.slope}
         rate = power * slopes[power > 0] - load  # the load may call for the other channel
         power = rate / slopes[rate > 0]
-        resting = brief.allowed(self._near_what_held_it(twin.output_for(power), temperature))
+        # A young twin knows little of the room.
+        least, most = brief.likely_holding(temperature) or (-math.inf, math.inf)
+        resting = brief.allowed(min(max(twin.output_for(power), least), most))
         side = 1 if resting > 0 else -1
         most = max(brief.step(side), side * self.resting)
         if self._evidence.knows(side):
             most = max(most, _BARELY_MORE * self.largest[side])
         self.resting = round(side * min(abs(resting), most), 1) * (side in self._evidence.ways)
-
-    def _near_what_held_it(self, output: float, temperature: float) -> float:
-        """A young twin knows little of the room. A rig that was found at rest far from it does."""
-        held, lift = self._evidence.brief.holding, self._found_at - USUAL_ROOM
-        if not held or held * lift < 0 or ROOMS[0] < self._found_at < ROOMS[1]:
-            return output
-        ends = [held * share for share in (1.0, max((temperature - USUAL_ROOM) / lift, 0.0))]
-        least, most = (
-            f(end * factor for end in ends for factor in _LIKE_HOLDING) for f in (min, max)
-        )
-        return min(max(output, least), most)
 
     def _push(
         self,
@@ -307,7 +295,10 @@ class Relay:
         self._unanswered += 1
         if due > max(1.0, 4 * noise_floor) or self._unanswered > (1 if self.heater_works else 3):
             self._log.doubt = self._log.doubt or unclear(1, has_worked=self.heater_works)
-        self.largest[1], self.resting = 0.0, min(self.resting, 0.0)
+        # What held the rig before the test can do it no harm.
+        brief = self._evidence.brief
+        harmless = max((brief.likely_holding(brief.test.start) or (0.0, 0.0))[0], 0.0)
+        self.largest[1], self.resting = 0.0, min(self.resting, harmless)
         return False
 
     def _step(self, way: int) -> float:
