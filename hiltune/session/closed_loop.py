@@ -50,23 +50,29 @@ class ClosedLoopSampler(Sampler):
         return super().auto(setpoint, volatile=volatile)
 
     def _let_go(self, setpoint: float) -> None:
-        """As a controller goes from manual to auto: to this set point, but with the same output."""
-        servo, settings, period = self._servo, self.reading.settings, self._latest_period / 4
+        """As a controller goes from manual to auto: to this set point, but with the same output.
+
+        A change of band is bumpless, so the set point is moved under a wide one.
+        """
+        servo, settings, is_read = self._servo, self.reading.settings, self.controller.reads_output
         # An output that is only worked out is left to the loop, unless that has been swinging.
-        keeps_output = (
-            self.controller.reads_output or 2 * self._actual.settings.xp_h < settings.xp_h
-        )
-        for _ in range(_MOST_SAMPLES * keeps_output):
-            self._before_waiting(period)
-            if servo.has_met(self._actual, self._output):
-                break
-            with self._in_a_run():
-                self.tick(period)
+        keeps_output = is_read or 2 * self._actual.settings.xp_h < settings.xp_h
+        if keeps_output:
+            self._reach_the_output()
         self._is_holding, self.reading = False, self._actual
         if keeps_output and servo.would_bump(self._actual, setpoint):
-            self._install(servo.widest(self._actual.settings))
+            self._install(servo.widest(self._actual.settings) if is_read else settings)
         self._place(setpoint)
         self.use(settings)
+
+    def _reach_the_output(self) -> None:
+        period = self._latest_period / 4
+        for _ in range(_MOST_SAMPLES):
+            self._before_waiting(period)
+            if self._servo.has_met(self._actual, self._output):
+                return
+            with self._in_a_run():
+                self.tick(period)
 
     def _before_waiting(self, period: float) -> float:
         if not self._is_holding:

@@ -25,6 +25,8 @@ class OutputEstimator:
         self._near_since, self._moved_at = math.inf, -math.inf
 
     def expect(self, twin: Twin) -> None:
+        if not self._twin:  # until now, the integral that was found could only be taken as 0
+            self._last = None
         self._twin, self._form, self._cooling = twin, twin.form, twin.cold is not None
 
     def filled(self, reading: Reading, time: float, band: float) -> Reading:

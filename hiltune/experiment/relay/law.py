@@ -114,7 +114,9 @@ def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
     seconds = max(min(twin.apparent_dead_time, rig.test.step / 2 / rate), _SHORTEST_DELAY)
     room = min(rig.limits.max_temperature - here, here - rig.limits.min_temperature)
     handing_over = 2 * SCAN * sampler.closed_loop
-    if rate * (seconds + handing_over) > min(room / 2, room_in_range(rig, way, here)):
+    if rate * (seconds + handing_over) > min(
+        room / 2, room_in_range(rig, way, sampler.guard.forecast)
+    ):
         return
     step = min(0.8 * output / sampler.law.gain(way), rig.test.step, room / 2)
     period = max(seconds / _SAMPLES_A_DELAY / 1.5, 0.1)
@@ -136,6 +138,8 @@ def _step(
     The law is not known yet, so a step is cut short by the outputs that it turns out to bring.
     """
     sampler, coming = session.sampler, 0.0  # °C that the steps so far will move the rig
+    rig, ahead = session.rig, sampler.guard.forecast
+    most = {w: min(_SHARE_OF_STEP * rig.test.step, room_in_range(rig, w, ahead)) for w in (1, -1)}
     for move, seconds in moves:
         sampler.auto(round(sampler.guard.window.level[-1] + move, 2))
         end, waits = sampler.now + seconds, after_step(period)
@@ -146,7 +150,7 @@ def _step(
             coming += first_rate(twin, now.temperature, now.heat, now.cool) * (
                 now.time - before.time
             )
-            if coming * move > 0 and abs(coming) > _SHARE_OF_STEP * session.rig.test.step:
+            if coming * move > 0 and abs(coming) > most[1 if move > 0 else -1]:
                 break
             if max(sampler.latest.heat, sampler.latest.cool) > sampler.max_output:
                 break
