@@ -23,7 +23,7 @@ from hiltune.twin.estimation.estimate import estimate
 from hiltune.twin.estimation.law import Spell, checked_by_legs, fit_forms
 from hiltune.twin.estimation.record import Control
 from hiltune.twin.estimation.rescale import correction
-from hiltune.twin.estimation.ripple import heat_bias
+from hiltune.twin.estimation.ripple import heat_bias, rounding_bias
 from hiltune.twin.model import Estimate, Twin
 
 _BY_HAND = ("pulses", "rest", "hot step", "cold step", "cold pulse", "check", "recheck", "pause")
@@ -127,7 +127,8 @@ def learn(
         settings = next((r.settings for r in runs if r.id >= run.id and r.settings), None)
         if not (rough and settings) or run.kind in (*_BY_HAND, "log") or run.outer:
             return np.zeros(len(traces[run.id]))
-        return heat_bias(rough, settings, span, test.sample_period, traces[run.id])
+        ripple = heat_bias(rough, settings, span, test.sample_period, traces[run.id])
+        return np.hypot(ripple, rounding_bias(rough, traces[run.id]))
 
     found = fit(
         [Trace.join([traces[run.id] for run in group]) for group in groups],

@@ -118,7 +118,11 @@ class Search:
         if not space.free:
             return best
         evolved = _evolve(cost, space, self._model, self._span, seeds, generations)
-        return _polish(cost, space, min(best, evolved, key=cost))
+        best = min(best, evolved, key=cost)
+        if cost(best) > _OVER_SENSITIVITY:  # as where the controller's ti is far too short
+            wider = (replace(best, xp_h=n * best.xp_h, xp_c=n * best.xp_c) for n in (1, 3, 10, 30))
+            best = min(map(space.snap, wider), key=cost)
+        return _polish(cost, space, best)
 
 
 def capped(space: Space, model: Model, caps: Caps, form: Form = Form()) -> Space:

@@ -181,3 +181,13 @@ def test_bursts_begin_on_the_time_scale_of_the_controllers_own_ti():
     twin, trace = pulse(rig, replace(BRIEF, left_out=left_out, own_ti=30))
     assert trace.time[trace.heat > 25][0] < 120
     assert twin.delays[0] == pytest.approx(4, abs=1.5)
+
+
+@pytest.mark.parametrize("own_ti", [30, 100, 150, 170, 180, 190])
+def test_a_slow_bath_under_a_far_too_short_ti_is_not_taken_to_need_bursts(own_ti):
+    plant = {"hot_gain": 1.56, "hot_time_constant": 6600, "hot_dead_time": 240}
+    rig = block(plant | {"cold_gain": 2, "cold_time_constant": 2145, "cold_dead_time": 138})
+    left_out = ("hot_step", "cold_step", "max_duration", "sample_period")
+    test = replace(TEST, max_duration=14400)
+    twin, _ = pulse(rig, replace(BRIEF, test=test, left_out=left_out, own_ti=own_ti))
+    assert twin.delays[0] == pytest.approx(240, rel=0.1) and rig.time < 2 * 3600

@@ -7,6 +7,8 @@ import threading
 import pytest
 
 import hiltune
+from plant_sim.config import SimConfig
+from plant_sim.server import Simulator
 from tests.device.wired import NEW_PROFILES
 from tests.session.test_modbus import own_profile
 
@@ -175,3 +177,20 @@ def test_what_matters_is_back_within_the_five_seconds_that_windows_allows(lab_wi
     lab.tune(stop=stop)
     lab.assert_ended("stopped")
     assert states[0] != lab.original and states.index(lab.original) <= 16
+
+
+@pytest.mark.parametrize("layout", ["lauda", "julabo"])
+def test_the_stock_bath_is_tuned_with_no_word_of_a_fault(tmp_path, layout, compiled_simulator):
+    """It is slow, a Lauda's ti ends at 180 s, and a Julabo shows its output in whole %."""
+    with Simulator(SimConfig(modbus={"layout": layout})) as simulator:
+        path = tmp_path / "bath.toml"
+        path.write_text(
+            f'[connection]\nhost = "127.0.0.1"\nport = {simulator.port}\nprofile = "{layout}"\n'
+            'clock = "stepped"\ntemperature_unit = "C"\n'
+            "[limits]\nmin_temperature = 0\nmax_temperature = 60\n"
+            f"[search]\nquick = {str(layout == 'lauda').lower()}\n"
+        )
+        campaign = hiltune.tune(hiltune.load_rig(path))
+    assert campaign["status"] == "finished", campaign["reason"]
+    assert not campaign["verdict"]["unconfirmed"] and campaign["verdict"]["ms"] < 3.5
+    assert "look it over" not in " ".join(campaign["warnings"])

@@ -117,6 +117,11 @@ class Probe:
             yield from log.hold(
                 output, steady, lambda: over() or (may_burst and self._has_levelled())
             )
+        if may_burst and steady and self.push.moved > self._least / 3 and not over():
+            # It has begun to answer, so the hint of its time scale was wrong.
+            further = _BURSTS_AFTER * patience - steady
+            yield from log.hold(output, further, lambda: over() or self._has_levelled())
+            steady = self.push.elapsed
         if may_press and not over():
             yield from log.hold(brief.allowed(base - _BURST), patience - steady, over)
         crept = self.push.moved / self.push.elapsed if self.push.moved > self._least / 2 else 0.0
@@ -151,7 +156,9 @@ class Probe:
             quickened = log.rise(since) / max(log.peak(since) - since, log.period)
             # One count of a coarse display may come just as the bursts begin.
             no_quicker = quickened < _QUICKENED * crept or log.rise(since) < log.noise_floor()
-            if (crept and no_quicker) or log.peak(ended) - ended > (since - push.began) / 2:
+            # A rig that answered the bursts so soon would stop about as soon after them.
+            longest = min((since - push.began) / 2, 2 * (ended - since) + log.period)
+            if (crept and no_quicker) or log.peak(ended) - ended > longest:
                 since = push.began
         elif (brief.in_mid_move or brief.in_auto) and went and not log.answered_in:
             rested = yield from self._comes_to_rest(way * went, ended - since)

@@ -87,3 +87,14 @@ def _in_step(period: float, cycle: float) -> bool:
 
 def _quick(values: Array) -> Array:
     return values - smooth(values, 4)
+
+
+def rounding_bias(twin: Twin, trace: Trace) -> Array:
+    """In % of heat. A loop's output that is shown in whole % stays wrong by up to half of one."""
+    output = trace.heat - trace.cool
+    if not len(trace) or np.any(output % 1):
+        return np.zeros(len(trace))
+    cooling = twin.cooling_slope(float(np.nanmean(trace.temperature))) / twin.hot.slope
+    # At 0 it may be either channel, and at full output it is exact.
+    shares = np.select([output > 0, output < 0], [1.0, cooling], max(cooling, 1.0))
+    return np.asarray(shares * (np.abs(output) < 100) / math.sqrt(12))
