@@ -18,7 +18,8 @@ AS_DOCUMENTED = (0.92, 1.09)
 MASKING = 10.0  # % of one channel, whose end can pass for the other's work
 _UNSEEN_CURVE = 1.3  # times steeper than it seemed, that a heater with a threshold may be
 _LEAST_COOLING = 0.6  # of its strength at full output, that the cooling is taken to have at any
-LEAST_DEAD_TIME = 1 / 50  # of the time constant
+_LEAST_DEAD_TIME = 1 / 50  # of the time constant
+_USUAL_GAIN = 2.0  # °C for each %
 _UNEXPLAINED = 2.0  # times the noise, that a twin leaves of a rig which it does not describe
 _VALVE_CYCLES = (1.2, 30.0)  # seconds
 
@@ -170,8 +171,13 @@ class Twin:
 
     @property
     def apparent_dead_time(self) -> float:
-        """The loop's time scale: the longer delay, unless that is tiny beside the time constant."""
-        return max(*self.delays, LEAST_DEAD_TIME * self.hot.time_constant)
+        """The loop's time scale: the longer delay, unless that is too short to matter."""
+        return max(*self.delays, self.least_dead_time)
+
+    @property
+    def least_dead_time(self) -> float:
+        """On a well-insulated rig, it is the heater's pace and not the losses that decide it."""
+        return _LEAST_DEAD_TIME * self.hot.time_constant / max(self.hot.gain / _USUAL_GAIN, 1.0)
 
     def coasting(self, temperature: float) -> float:
         """The °C a second that the rig makes there with no output."""

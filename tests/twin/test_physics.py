@@ -86,3 +86,8 @@ def test_the_first_rate_is_what_an_output_adds_to_the_holding_one(twin):
     holding = twin.least_output(45)
     assert physics.first_rate(twin, 45, holding, 0) == pytest.approx(0, abs=1e-6)
     assert physics.first_rate(twin, 45, holding + 10, 0) == pytest.approx(10 * HOT.slope, rel=1e-3)
+
+
+def test_insulation_does_not_slow_the_time_scale_of_a_rig():
+    usual, insulated = (Twin(Channel(2 * n, 500 * n, 1), None, 21) for n in (1, 10))
+    assert insulated.apparent_dead_time == pytest.approx(usual.apparent_dead_time)

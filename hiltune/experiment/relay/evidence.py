@@ -13,7 +13,7 @@ from hiltune.twin.estimation.channels import explains, with_cooling_if_needed, w
 from hiltune.twin.estimation.explain import is_credible, plain_fits
 from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.record import segments
-from hiltune.twin.model import LEAST_DEAD_TIME, MASKING, Twin, likely_valve_cycle
+from hiltune.twin.model import MASKING, Twin, likely_valve_cycle
 
 ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
 _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
@@ -75,7 +75,7 @@ class Evidence:
             return math.inf
         side, twin = "hot" if way > 0 else "cold", self.fit.twin
         delay = twin.delays[self.ways.index(way)]
-        matters = min(1.0, delay / (LEAST_DEAD_TIME * twin.hot.time_constant))
+        matters = min(1.0, delay / twin.least_dead_time)
         slope = self.fit.spread(f"{side}_slope", self._log.temperature - self.brief.middle)
         return max(slope, matters * self.fit.spread(f"{side}_delay"))
 

@@ -61,6 +61,7 @@ class Probe:
     ) -> None:
         self._log, self._brief, self._base, self._way = log, brief, base, way
         self._boldness, self._strength, self._was = boldness, strength, log.temperature
+        self._output = brief.allowed(base + way * strength * (brief.step(way) or brief.hot_step))
         level, rate = log.trend(_LISTENING_SAMPLES)
         unpushed = float(np.ptp(log.trace().heat - log.trace().cool)) <= WOBBLE
         self.push = Push(way, log.now, level, trend=rate or brief.trend * unpushed)
@@ -94,7 +95,7 @@ class Probe:
     def _step(self) -> Generator[Order, Samples, float]:
         """Returns the °C a second at which the rig had begun to move before any bursts, or 0."""
         log, brief, base, way, over = self._log, self._brief, self._base, self._way, self._is_over
-        output = brief.allowed(base + way * self._strength * (brief.step(way) or brief.hot_step))
+        output = self._output
         unknown = {"max_duration", "hot_step" if way > 0 else "cold_step"}
         if unknown.issubset(brief.left_out) and self._strength == 1:
             yield from log.hold(round((base + output) / 2, 1), _TIMID_SECONDS, over)
@@ -200,7 +201,7 @@ class Probe:
             # A trend that was misread from the noise also looks like an answer, but moves nothing.
             if max(reached, log.temperature) - self._was > self._least:
                 log.answered_in = took
-                log.answered_at = 0.0 if log.burst else float(log.trace().heat.max())
+                log.answered_at = 0.0 if log.burst else self._output
 
     def _comes_to_rest(self, way: int, seconds: float) -> Generator[Order, Samples, bool]:
         """Whether, within a few waits of so many seconds, one passes without a move that way."""

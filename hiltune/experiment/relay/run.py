@@ -44,6 +44,7 @@ _MOST_REPEATS, _GAP_WAITS = 3, 30
 _MOST_SURPRISES = 5  # from a rig that answers in between
 _LEAST_STEP, _THRESHOLD = 4.0, 30.0  # %; the latter is the most that a heater is taken to ignore
 _PATIENCE = 2  # times as long as its first answer took, for which a rig is heated to ask again
+_ANSWER_DELAYS = 6  # that a first answer is taken to need, if something else hid it
 _RESTING = 2  # delays for which the rig is only held after a surprise, before the next fit
 _DEAD_TIMES_TO_GO = (65, 12)  # after the first model: in a guided campaign, and in a quick one
 
@@ -152,9 +153,12 @@ class _Attempts:
         answered = log.twin and log.unknown != surprise.sign and self._surprises < _MOST_SURPRISES
         self._left = _MOST_REPEATS - 1 if answered else self._left - 1
         took, lasted = log.answered_in or log.cooled_in, sampler.now - log.began
+        if log.fitted and not took and log.rise(log.began) > brief.test.step:
+            took = _ANSWER_DELAYS * log.fitted.apparent_dead_time
         # Without an answer so far, only what is left of the allowance of unanswered heat.
         unspent = 0.0 if self._prior or brief.logged else brief.patience - lasted
         wait = _PATIENCE * took if took else unspent
+        wait = min(wait, _PATIENCE * (brief.allowed_wait or math.inf))  # a drifting room is slow
         if not (self._left and wait > 0 and sampler.controller.reads_output):
             trip = causes.unanswered_again(first, surprise) if first else surprise.as_trip()
             raise trip from surprise

@@ -12,7 +12,7 @@ from hiltune.experiment.relay.evidence import Evidence
 from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
 from hiltune.experiment.relay.sizing import Ahead, Size, Sizer, look_ahead
 from hiltune.guard.answer import Push, frozen, unclear
-from hiltune.twin.model import LEAST_DEAD_TIME, Twin, likely_valve_cycle
+from hiltune.twin.model import Twin, likely_valve_cycle
 
 ENOUGH_MOVES = 4  # of one channel
 STRONGEST_PROBE = 4  # in steps of the output
@@ -93,9 +93,7 @@ class Relay:
     def _delay(self, twin: Twin) -> float:
         """A channel that is not known yet must not set the pace."""
         evidence = self._evidence
-        delay = max(
-            *(evidence.known_delays(twin) or twin.delays), LEAST_DEAD_TIME * twin.hot.time_constant
-        )
+        delay = max(*(evidence.known_delays(twin) or twin.delays), twin.least_dead_time)
         return min(delay, evidence.brief.test.max_duration / _LONGEST)
 
     def move(self, twin: Twin, way: int, ahead: Ahead) -> Generator[Order, Samples, bool]:

@@ -24,7 +24,7 @@ from hiltune.twin.estimation.explain import plain_fits
 from hiltune.twin.estimation.fit import Fit
 from hiltune.twin.estimation.law import Spell
 from hiltune.twin.estimation.record import Control, segments
-from hiltune.twin.model import LEAST_DEAD_TIME, Twin
+from hiltune.twin.model import Twin
 
 _LISTENING_SAMPLES = 20
 _MOST_MOVES, _FEWEST_NEAR, _MOST_NEAR = 16, 2, 6  # in all, and across the test
@@ -234,7 +234,7 @@ class _Moves:
         if min(map(self._spread, ("hot", "cold"))) < _ROUGHLY_KNOWN:
             known = zip(twin.delays, ("hot", "cold"), strict=False)
             delay = max(each for each, side in known if self._spread(side) < _ROUGHLY_KNOWN)
-            return min(max(delay, LEAST_DEAD_TIME * twin.hot.time_constant), longest)
+            return min(max(delay, twin.least_dead_time), longest)
         so_far = self._sampler.now - self._began
         return float(min(max(self._answered / 2, so_far / 8), longest))
 
