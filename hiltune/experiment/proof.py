@@ -110,7 +110,8 @@ def _unfelt(
         ):
             shares = pulses.felt(in_turn, _BOLDER)
             unfelt = {w: shares[w] for w in pulses.reached if shares[w].least < _UNFELT}
-            if -1 in unfelt and pulses.cooling_was_brief:
+            # Cooling that the twin takes for very strong is given too little to be sure.
+            if -1 in unfelt and (pulses.cooling_was_brief or pulses.cooling_is_suspect):
                 unfelt[-1] = unfelt[-1]._replace(most=1.0)
         if sampler.guard.window.unchanged >= len(sampler.trace()) // 2:
             raise frozen(sampler.latest.temperature)

@@ -105,6 +105,7 @@ class Servo:
         may_be_capped = not moved and self._weight is not None
         if is_free and not may_be_capped and abs(drift) + abs(integrated) < abs(step) / 5:
             self._weights.append(max((moved + drift - integrated) / step, 0.0))
+            self._hidden *= self._weight is not None  # it was worked out from a guess
             self._weight = median_high(self._weights)
 
     @property
@@ -117,7 +118,9 @@ class Servo:
     def _gap(self, now: Reading, output: float) -> float:
         law = self._law(now)
         shown = _demand(law, now.heat - now.cool)
-        return _demand(law, min(output, self._most_heat)) - shown - self._hidden
+        # A little more than the cap is asked for, which shows if it was none.
+        most = self._most_heat + 4 * _WORTH_A_WRITE
+        return _demand(law, min(output, most)) - shown - self._hidden
 
     def has_met(self, now: Reading, output: float) -> bool:
         gap = abs(self._gap(now, output)) * self._law(now).heat_gain

@@ -224,6 +224,12 @@ class Log:
         readings = running_level(np.array([sample.temperature for sample in self._samples]))
         return bool(min(readings.max() - self._first, self._first - readings.min()) > by)
 
+    def mean_output(self, since: float) -> float:
+        """Heat less cool."""
+        trace = self.trace()
+        trace = trace.rows(trace.time >= min(since, trace.time[-2]))
+        return float(np.average((trace.heat - trace.cool)[:-1], weights=np.diff(trace.time) + 1e-9))
+
     def fastest_rise(self) -> float:
         """In °C a second, over any rise that is clear of the noise."""
         time, readings = np.array([sample[:2] for sample in self._samples]).T

@@ -145,6 +145,8 @@ class _Attempts:
         self._waits += 1
         brief = replace(self._brief, in_mid_move=may_move_still)
         self._brief = _quieten(self._session, brief, self._began)
+        if self._watches:  # the loop was not at rest after all
+            self._sampler.guard.precedent.forget_answers()
 
     def _ask_again(self, log: Log, surprise: Surprise) -> None:
         """The first pulse of another attempt asks whether the rig still answers. May raise Trip."""

@@ -17,6 +17,7 @@ _SAMPLES = 60  # in the time so far
 _LEAST_MOVE = 0.15  # °C, beyond the noise
 _STILL_DOSE = 1 / 4  # of the allowance of unanswered heat, that a still reading may be given
 _ALIVE = 10  # samples within which the reading has changed
+_UNSTEADY = 25.0  # % of output
 _LATE = 3.0  # times as long as it took to make its last turn
 _UNREAD_SHARE, _AT_REST = 1 / 4, 0.6  # of the watch, which is a dead time or more; and °C
 
@@ -54,6 +55,13 @@ def _runs_away(sampler: Sampler, brief: Brief, turns: list[float]) -> bool:
     return bool(gathers or (is_halfway and away[-1] > away[0] + step))
 
 
+def _steady_output(lately: Trace) -> float | None:
+    """A noisy or averaged reading can hide a move that the loop's output shows."""
+    output = lately.heat - lately.cool
+    thirds = [each.mean() for each in np.array_split(output, min(len(output), 3))]
+    return round(float(output.mean()), 1) if np.ptp(thirds) < _UNSTEADY else None
+
+
 def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: float) -> Watched:
     """Leaves the controller in charge, for `least` seconds unless it gives much heat unanswered.
 
@@ -86,9 +94,9 @@ def watch_the_loop(sampler: Sampler, brief: Brief, *, least: float, widest: floa
             still = now - moved_at > max((now - began) / 2, least, longer, _LISTENING)
             unanswered = dose > _STILL_DOSE * brief.hot_step * brief.patience
             rests = still or (unanswered and not way and before.heat < 100)
-            if rests and abs(level - sampler.latest.setpoint) < 2 * brief.test.band + clear:
-                lately = sampler.trace(moved_at)
-                return Watched(holding=round(float(np.mean(lately.heat - lately.cool)), 1))
+            rests &= abs(level - sampler.latest.setpoint) < 2 * brief.test.band + clear
+            if rests and (holding := _steady_output(sampler.trace(moved_at))) is not None:
+                return Watched(holding=holding)
             stalled = len(turns) > 1 and now - turns[-1] > _LATE * (turns[-1] - began) and still
             strayed = guard.near_limit or abs(level - sampler.latest.setpoint) > widest
             if strayed or stalled or unanswered or _runs_away(sampler, brief, turns):

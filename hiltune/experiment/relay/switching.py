@@ -8,10 +8,13 @@ import math
 from collections import Counter
 from collections.abc import Generator
 
+import numpy as np
+
 from hiltune.experiment.relay.evidence import Evidence
 from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
 from hiltune.experiment.relay.sizing import Ahead, Size, Sizer, look_ahead
 from hiltune.guard.answer import Push, frozen, unclear
+from hiltune.guard.thresholds import IDLE
 from hiltune.twin.model import Twin, likely_valve_cycle
 
 ENOUGH_MOVES = 4  # of one channel
@@ -27,7 +30,7 @@ _BRIEF_MOVES = 3  # of cooling, after which a pulsed valve's luck has evened out
 _MOST_TRIALS = 5  # of cooling that shows nothing
 _UNTRIED_SHARE = 1 / 4  # of the room to a limit, for a channel that may be of any strength
 _BARELY_MORE = 1.3  # times the holding output, which is not meant to move the rig
-_TREND_SAMPLES = 10
+_TREND_SAMPLES, _FLEEING_SAMPLES = 10, 4
 _EARLY = 1 / 4  # of the dead time
 _STILL_FOR, _LEAST_DUE = 4, 0.3  # times the noise floor and so many °C, that must have been due
 _CLEAR = 8  # times the noise floor
@@ -47,6 +50,7 @@ class Relay:
         at_rest = not (resting or log.trend(_TREND_SAMPLES)[1])
         self._room = log.temperature if at_rest else math.nan
         self._series: Push | None = None  # since the pushes last changed their way
+        self._last_delay = 0.0  # by which the present move is timed
         self._unanswered = 0  # pushes of heat in a row
         self._seen_lower = False
         self._cooling_dose = 0.0  # % × s, of its largest push
@@ -85,7 +89,10 @@ class Relay:
         series.see(log.now, log.temperature)
         allowed = step if series is push else step / 2
         if series.moved < 0 and series.is_backward(log.noise_floor() + allowed):
-            raise series.surprise(log.noise_floor())
+            # Far from the room, too much holding output undoes brief pushes of the other channel.
+            if series.sign * log.mean_output(series.began) > 0:
+                raise series.surprise(log.noise_floor())
+            self._series = None
 
     def look_ahead(self, twin: Twin) -> Ahead:
         return look_ahead(twin, self._log.record(), self._delay(twin))
@@ -101,6 +108,7 @@ class Relay:
         log, evidence, brief = self._log, self._evidence, self._evidence.brief
         began, was, delay, step = log.now, ahead.temperature, self._delay(twin), brief.test.step
         log.pace.follow(delay, log.noise_floor())
+        self._last_delay = delay
         feeling = way in evidence.ways and not evidence.knows(way)
         room = _SHARE_OF_ROOM * max(
             way * (brief.fence(way) - was), min(step, brief.room(way, was)) / 4
@@ -281,6 +289,21 @@ class Relay:
         push.see(self._log.now, self._log.temperature)
         if must_gain:
             self.follow(push)
+            if self._is_fleeing(push):
+                raise push.surprise(self._log.noise_floor())
+
+    def _is_fleeing(self, push: Push) -> bool:
+        """Toward the opposite limit, as with swapped wiring, where every moment counts."""
+        log, way, delay = self._log, push.sign, self._last_delay
+        if not push.is_backward(log.noise_floor()):
+            return False
+        lately = log.trace().rows(log.trace().time >= log.now - _SHOWS * delay)
+        if len(lately) < _FLEEING_SAMPLES or (way * (lately.heat - lately.cool)).min() < -IDLE:
+            return False  # the last move may still be carrying it that way
+        # The median, since a cold sample is one jump.
+        rates = (np.diff(lately.temperature) / np.diff(lately.time))[1 - _FLEEING_SAMPLES :]
+        coming = -way * float(np.median(rates)) * delay
+        return coming - push.moved > self._evidence.brief.room(-way, push.level) / 2
 
     def _heat_answered(self, rise: float, due: float, *, excused: bool) -> bool:
         """Silence may mean that the probe is out of the bath, so it never leads to more heat."""
