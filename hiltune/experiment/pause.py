@@ -15,7 +15,7 @@ from hiltune.ranks import Rank
 from hiltune.session.session import Session
 from hiltune.twin.model import Twin
 
-_PAUSE_DELAYS = 3.0
+_PAUSE_DELAYS, _LATELY = 3.0, 4.0
 _SHARE_OF_HOLDING = 0.9  # of the heat that holds the rig by the twin, which may be a little wrong
 _BOLDNESS = (1, 2, 2)
 # Of the move due, by sign. A heater that seems weaker than this may be a probe that lies. A twin
@@ -80,7 +80,9 @@ def harmless_output(session: Session, twin: Twin) -> float:
     power = twin.least_power(meant)
     if power > 0:
         power = _SHARE_OF_HOLDING * max(twin.least_power(min(meant, target)), 0)
-    return twin.output_for(power if twin.cold or power > 0 else 0)
+    # The twin may be wrong about what holds the rig, so no more is given than of late.
+    heat, cool = sampler.guard.window.mean_outputs(sampler.now - _LATELY * twin.apparent_dead_time)
+    return min(max(twin.output_for(power if twin.cold or power > 0 else 0), -cool), heat)
 
 
 def hold_harmless(session: Session, twin: Twin, output: float, delays: float) -> float:

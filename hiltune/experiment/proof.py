@@ -21,6 +21,7 @@ from hiltune.twin.model import Twin, likely_valve_cycle
 
 _NUDGES, _NUDGE_DELAYS = 6, 3
 _UP_THE_CURVE = (25.0, 50.0)  # % of a heater's power: of a known curve, and of one that is not
+_BRIEFEST = 0.3  # seconds
 _MOVE = 1.0  # °C that a pulse aims for, beyond the noise
 _PULSE_DELAYS, _LEAD_DELAYS, _TAIL_DELAYS, _SETTLING_DELAYS = 1.5, 3.0, 1.5, 12.0
 # A compressor answers a step of 10 % with all of its power, so it seems this much stronger.
@@ -81,8 +82,11 @@ def prove_outputs(session: Session, space: Space) -> bool:
                 sampler.tick()
         unfelt = _unfelt(session, Pulses(session, twin), [*unfelt], first=False)
     fitted = session.stored().twin or twin  # the guard may have kept an earlier one
+    is_doubted = session.stored().verdict.unconfirmed
     for way, share in unfelt.items():
-        if sum(share) / 2 > _UNFELT or share.most > _PLAINLY_FELT:
+        # A twin that does not explain the rig is a poor measure of what its cooling should do.
+        is_rough = way < 0 and is_doubted
+        if is_rough or sum(share) / 2 > _UNFELT or share.most > _PLAINLY_FELT:
             session.warn(Rank.DOUBT.of(causes.unclear_at_the_end(way)))
             continue
         session.warn(Rank.UNSAFE.of(causes.unfelt_at_the_end(way)))
@@ -113,7 +117,8 @@ def _unfelt(
             # Cooling that the twin takes for very strong is given too little to be sure.
             if -1 in unfelt and (pulses.cooling_was_brief or pulses.cooling_is_suspect):
                 unfelt[-1] = unfelt[-1]._replace(most=1.0)
-        if sampler.guard.window.unchanged >= len(sampler.trace()) // 2:
+        # Weak cooling alone may not move a coarse reading.
+        if (first or 1 in ways) and sampler.guard.window.unchanged >= len(sampler.trace()) // 2:
             raise frozen(sampler.latest.temperature)
         sampler.auto(setpoint)
     return unfelt
@@ -212,8 +217,7 @@ class Pulses:
         began, here = sampler.now, window.level[-1]
         room = limits.max_temperature - here if ways[0] > 0 else here - limits.min_temperature
         move = min(boldness * (_MOVE + 2 * window.noise_floor), self._rig.test.step, abs(room) / 3)
-        rooms = {way: room_in_range(self._rig, way, here) for way in ways}
-        due = {way: self._pulse(way, move, boldness, rooms[way], steep=steep) for way in ways}
+        due = {way: self._pulse(way, move, boldness, steep=steep) for way in ways}
         net = sum(way * self._held[way] * channel.slope for way, channel in self._channels.items())
         side = -1 if net < 0 else 1
         holding = net / self._channels[side].slope
@@ -231,8 +235,8 @@ class Pulses:
         most = {way: math.inf if 2 * due[way] > move else 2 * due[way] / move for way in ways}
         return {way: Share(*(min(end, most[way]) for end in found[way])) for way in ways}
 
-    def _pulse(self, way: int, move: float, boldness: float, room: float, *, steep: bool) -> float:
-        """Returns the move due from it in the time allowed, in °C. It may not use up `room`."""
+    def _pulse(self, way: int, move: float, boldness: float, *, steep: bool) -> float:
+        """Returns the move due from it in the time allowed, in °C."""
         slope, other = self._channels[way].slope, self._channels.get(-way)
         shortest = max(_PULSE_DELAYS * self._delay * math.sqrt(boldness), 3 * self._period)
         # Manual mode turns the other channel off, which must not pass for this one's work.
@@ -251,7 +255,10 @@ class Pulses:
         # A rig held far from the room moves fast when let go, and might even pass its coolant.
         briefest = max(max(2 * move, self._rig.test.step) / (rate + rival), 2 * self._period)
         length = min(max(move / rate, shortest), longest, briefest if rival > rate / 2 else longest)
-        length = min(length, max(room / (rate + rival), 2 * self._period))
+        # The other channel is then turned off alone as well, which takes the rig as far again.
+        room = room_in_range(self._rig, way, self._sampler.guard.forecast)
+        room /= 2 if boldness > 1 and rival > rate / 2 else 1
+        length = min(length, max(room / (rate + rival), _BRIEFEST))
         began = self._sampler.now
         self._hold(way * output, length, 1.5 * move)
         self._lasted[way], given = self._sampler.now - began, self._sampler.trace(began)

@@ -95,7 +95,9 @@ class _Dash:
 
     def denied_by(self, twin: Twin, seen: tuple[float, float]) -> Surprise | None:
         """Even if it had gone from the full power of one channel to that of the other."""
-        fastest = 100 * (twin.hot.slope + twin.cooling_slope(self._degree))
+        # A twin can make anything of a heater that has not been on.
+        heating = twin.hot.slope * (self._sign > 0 or seen[0] > at.IDLE)
+        fastest = 100 * (heating + twin.cooling_slope(self._degree))
         fastest += abs(twin.coasting(self._degree))
         # A small output says little of full power, since a channel may be curved.
         fastest *= max(2 * at.SURPLUS / max(*seen, 1.0), 1.0) ** 2

@@ -112,6 +112,12 @@ class Window:
         doses = map(mul, outputs[first : last + 1], map(sub, edges[1:], edges))
         return float(sum(doses) / (until - since))
 
+    def mean_outputs(self, since: float) -> tuple[float, float]:
+        """The heat and the cool, up to now."""
+        if not (self.time and since < (now := self.time[-1])):
+            return 0.0, 0.0
+        return self.mean(self.heat, since, now), self.mean(self.cool, since, now)
+
     @property
     def noise_floor(self) -> float:
         """How far the level can move through noise and rounding alone."""

@@ -52,6 +52,7 @@ class OnTheBench:
         self.now += period
         reading = 20 + 40 * math.exp(-max(self.now, 0) / self._lag) + self._noise.normal(0, 0.02)
         self.guard.window.add(Sample(self.now, reading, 60, self.output, 0.0))
+        self.guard.forecast = reading
 
 
 @pytest.mark.parametrize(("delay", "lag"), [(5, 20), (5, 60), (15, 60), (15, 120), (40, 300)])

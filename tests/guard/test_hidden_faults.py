@@ -1,5 +1,7 @@
 """Faults that a loop at rest hides, and healthy rigs that look faulty."""
 
+import re
+
 import pytest
 
 import hiltune
@@ -16,7 +18,9 @@ def test_cooling_that_dies_where_the_room_can_do_its_work(lab_with, method):
     lab.fault_at(1, "dead-cooling")
     campaign = lab.tune()
     said = campaign["reason"] if campaign["tripped"] else " ".join(campaign["warnings"])
-    assert "No cooling was found in a last" in said or "pulse of cooling was not felt" in said
+    assert re.search(
+        "No cooling was found in a last|cooling was not felt|cooling still works", said
+    )
     assert campaign["tripped"] or campaign["verdict"]["unconfirmed"]
 
 

@@ -21,6 +21,7 @@ _LATE = 3.0  # times the heater's delay; such cooling must be as many times stro
 _FAIR_TRIAL = 50.0  # % that shows any channel worth having
 CONCLUSIVE = 2.5  # valve cycles of cooling, after which one that does nothing is not there
 _WEAK = 0.5  # of the cooling's slope; such a heater may only have been below its threshold
+_IMPOSSIBLE = 1e4  # °C in a dead time, at full output
 _BRIEFEST = 0.5  # dead times, in which a pulse of cooling may cross the test
 
 
@@ -53,7 +54,7 @@ class Evidence:
         cooling = -1 in self.ways
         prior = (self.fit.twin if self.fit else self._start) or self.brief.guess(cooling=cooling)
         fits = plain_fits(segments(self._traces), self.brief.middle, cooling=cooling, prior=prior)
-        self.fit = fit = fits[1][0]
+        self.fit = fit = next(filter(self._is_possible, fits[1]), self.fit or fits[1][0])
         twin, self.is_explained = fit.twin, explains(fit)
         log.fitted = twin
         if log.doubt:
@@ -69,6 +70,11 @@ class Evidence:
             log.twin, log.unknown = twin, -known[0]
         yield from log.catch_up()
         return twin
+
+    def _is_possible(self, fit: Fit) -> bool:
+        """With a delay longer than the latest push, a fit can give a channel any strength."""
+        model = fit.twin.apparent(self.brief.middle)
+        return max(100 * each.slope * each.dead_time for each in model.channels) < _IMPOSSIBLE
 
     def spread(self, way: int) -> float:
         if self.fit is None or way not in self.ways:

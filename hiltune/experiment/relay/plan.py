@@ -154,11 +154,12 @@ class _Identification:
         log, brief, relay, backward = self._log, self._brief, self._relay, 0
         restless = np.ptp(log.trace().temperature) > max(2 * log.noise_floor(), brief.test.step / 5)
         began, boldness, strength = log.now, 1.0, 1
+        may_not_hold = not brief.likely_holding(log.temperature)
         for attempt in range(_MOST_PROBES):
             if restless and attempt >= 2:
                 log.forget(began)  # the record opens with a move whose cause it does not hold
             way, began, was = self._way(log.temperature), log.now, log.temperature
-            if way * base < 0 and way * (brief.fence(-way) - log.temperature) > 0:
+            if may_not_hold and way * base < 0 and way * (brief.fence(-way) - log.temperature) > 0:
                 base = 0.0  # the output that was found is taking the rig away
             if way < 0 and not brief.cold_step and base <= 0:
                 yield from self._cool_down()
@@ -174,7 +175,7 @@ class _Identification:
             backward = 0 if answer > 0 else backward - answer
             if backward == 2:
                 raise probe.push.surprise(0.0)
-            if way * base > 0 and way * (log.temperature - was) < 0:
+            if may_not_hold and way * base > 0 and way * (log.temperature - was) < 0:
                 base = 0.0  # it is not holding the rig, and hides which way the rig answers
             twin = yield from self._refit()
             if answer > 0 and any(map(self._evidence.knows, self._evidence.ways)):

@@ -39,6 +39,11 @@ class StillMoving(Exception):
 def listen(log: Log, brief: Brief, output: float) -> Moves:
     """Long enough to measure the noise, and any trend that the rig already has."""
     yield from log.hold(output, _LISTENING_SAMPLES * log.period / 2, straying(log, brief), 0.5)
+    if brief.in_auto and not brief.rested:  # an averaged reading stands still between its steps
+        was, longer = log.temperature, min(brief.own_ti / 16, brief.patience / 32)
+        yield from log.hold(output, log.began + longer - log.now, straying(log, brief))
+        if abs(log.temperature - was) > max(brief.test.step / 3, 1.0):
+            raise StillMoving
     if log.trend(_LISTENING_SAMPLES)[1]:  # or noise, which a longer look would not repeat
         yield from log.hold(output, 2 * _LISTENING_SAMPLES * log.period, straying(log, brief), 1.5)
     if (brief.in_mid_move or brief.in_auto) and log.trend(_LISTENING_SAMPLES)[1]:

@@ -175,7 +175,7 @@ class _Attempts:
         )
         self._prior, self._surprise = None, first or surprise
         self._began = self._began if first else sampler.now
-        holding = _harmless(self._session, log.twin) if log.twin else 0.0
+        holding = harmless_output(self._session, log.twin) if log.twin else 0.0
         with _starting_again(sampler, brief, holding):
             wait_for_calm(sampler, brief, min(wait, lasted))
         if max(sampler.latest.heat, sampler.latest.cool) < IDLE:
@@ -217,7 +217,7 @@ def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> B
 
 def _quieten(session: Session, brief: Brief, began: float, *, swinging: bool = False) -> Brief:
     """The rig's own motion may pass for an answer, so it is waited out."""
-    heat, cool = _mean_outputs(session.sampler, began)
+    heat, cool = session.sampler.guard.window.mean_outputs(began)
     with _starting_again(session.sampler, brief, heat - cool):
         trend = wait_for_a_steady_trend(session.sampler, brief, began, swinging=swinging)
     if brief.in_auto and may_feign_an_answer(session.sampler.found, session.rig):
@@ -309,25 +309,11 @@ def _obey(sampler: Sampler, order: Order) -> None:
     sampler.tick(order.wait)
 
 
-def _mean_outputs(sampler: Sampler, since: float) -> tuple[float, float]:
-    window, now = sampler.guard.window, sampler.now
-    if not (window.time and since < now):
-        return 0.0, 0.0
-    return window.mean(window.heat, since, now), window.mean(window.cool, since, now)
-
-
-def _harmless(session: Session, twin: Twin) -> float:
-    """A young twin may be wrong about what holds the rig, so no more is given than of late."""
-    since = session.sampler.now - 2 * _RESTING * twin.apparent_dead_time
-    heat, cool = _mean_outputs(session.sampler, since)
-    return min(max(harmless_output(session, twin), -cool), heat)
-
-
 def _rest_unjudged(session: Session, twin: Twin) -> None:
     sampler = session.sampler
     sampler.owner.distrust()
     with sampler.guard.asking():
-        hold_harmless(session, twin, _harmless(session, twin), _RESTING)
+        hold_harmless(session, twin, harmless_output(session, twin), _RESTING)
     sampler.guard.start_afresh()
 
 
