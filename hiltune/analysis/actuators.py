@@ -313,11 +313,14 @@ class Cooling:
         needed = misfit * (1 + max(0.3, 60 / rows))
         if _rising_misfit(tables[0]) < needed or heights[-1] > (1 - _LEAST_FALL) * heights.max():
             return None
+        output, trace = 10.0 * (int(heights.argmax()) + 1), self._trace
+        if np.diff(trace.time) @ (trace.cool[:-1] > output) < delay / 2:
+            return None  # pushes so brief may have been missed, or lost in the lags
         failed = min(
             _rising_misfit(best[:k]) + _rising_misfit(best[k:])
             for k in range(1, len(best), 1 + len(best) // 400)
         )
-        return Peak(10.0 * (int(heights.argmax()) + 1), failed > needed)
+        return Peak(output, failed > needed)
 
 
 def _curve(table: Array, rising: int) -> tuple[float, Array]:

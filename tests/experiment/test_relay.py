@@ -191,3 +191,26 @@ def test_a_slow_bath_under_a_far_too_short_ti_is_not_taken_to_need_bursts(own_ti
     test = replace(TEST, max_duration=14400)
     twin, _ = pulse(rig, replace(BRIEF, test=test, left_out=left_out, own_ti=own_ti))
     assert twin.delays[0] == pytest.approx(240, rel=0.1) and rig.time < 2 * 3600
+
+
+def test_a_cold_rig_that_is_held_too_hard_is_not_said_to_go_the_wrong_way():
+    """Its brief pushes of heat are undone by the cooling in between."""
+    plant = {"hot_gain": 1.1, "hot_time_constant": 400, "cold_gain": 1.5, "cold_time_constant": 400}
+    plant |= {"heater_lag": 20, "mixing_lag": 12, "hot_dead_time": 18, "cold_dead_time": 18}
+    rig, test = block(plant, sensor={"lag": 8}), replace(TEST, start=-18, max_duration=3000)
+    twin, _ = pulse(rig, replace(BRIEF, test=test, min_temperature=-38, max_temperature=40))
+    assert twin.cold.slope == pytest.approx(1.5 / 400, rel=0.3) and rig.trough > -24
+
+
+def test_wiring_that_is_swapped_on_a_strong_rig_is_stopped_short_of_the_opposite_limit():
+    rig = block({"hot_gain": 0.4, "cold_gain": 2.5, "cold_time_constant": 150})
+
+    def swap_once_both_have_been_tried():
+        if rig.time > 260:
+            rig.damage = rig.damage._replace(swapped=True)
+
+    with pytest.raises(HiltuneError, match="wrong way"):
+        pulse(rig, each_sample=swap_once_both_have_been_tried)
+    rig.set_output(0)
+    rig.advance(100)
+    assert rig.trough > 0
