@@ -88,8 +88,8 @@ def prove_outputs(session: Session, space: Space) -> bool:
         is_rough = way < 0 and is_doubted
         if is_rough or sum(share) / 2 > _UNFELT or share.most > _PLAINLY_FELT:
             session.warn(Rank.DOUBT.of(causes.unclear_at_the_end(way)))
-            continue
-        session.warn(Rank.UNSAFE.of(causes.unfelt_at_the_end(way)))
+        else:
+            session.warn(Rank.UNSAFE.of(causes.unfelt_at_the_end(way)))
         if way > 0 or fitted.cooling_slope(test.target) > NEXT_TO_NONE * fitted.hot.slope:
             session.mark_unconfirmed()
     if pulses.cooling_is_suspect:
@@ -167,7 +167,7 @@ class Pulses:
         }
         self.each_sample: Callable[[], None] = lambda: None
         self._lasted: dict[int, float] = {}  # each channel's pulse, in seconds
-        # Steering through the set point may never bring a channel in, which is no fault of its.
+        # An output that cannot be read may never bring a channel in, which is no fault of its.
         self.reached = set[int]()
         window.memory = max(window.memory, self._rig.test.max_duration)
 

@@ -114,9 +114,8 @@ def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
     seconds = max(min(twin.apparent_dead_time, rig.test.step / 2 / rate), _SHORTEST_DELAY)
     room = min(rig.limits.max_temperature - here, here - rig.limits.min_temperature)
     handing_over = 2 * SCAN * sampler.closed_loop
-    if rate * (seconds + handing_over) > min(
-        room / 2, room_in_range(rig, way, sampler.guard.forecast)
-    ):
+    in_range = room_in_range(rig, way, sampler.guard.forecast)
+    if rate * (seconds + handing_over) > min(room / 2, in_range):
         return
     step = min(0.8 * output / sampler.law.gain(way), rig.test.step, room / 2)
     period = max(seconds / _SAMPLES_A_DELAY / 1.5, 0.1)
@@ -147,9 +146,8 @@ def _step(
             before = sampler.latest
             sampler.tick(next(waits, period))
             now = sampler.latest
-            coming += first_rate(twin, now.temperature, now.heat, now.cool) * (
-                now.time - before.time
-            )
+            rate = first_rate(twin, now.temperature, now.heat, now.cool)
+            coming += rate * (now.time - before.time)
             if coming * move > 0 and abs(coming) > most[1 if move > 0 else -1]:
                 break
             if max(sampler.latest.heat, sampler.latest.cool) > sampler.max_output:

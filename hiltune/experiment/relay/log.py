@@ -149,8 +149,8 @@ class Log:
         self.fitted: Twin | None = None  # the latest fit, however unsure
         self.unknown = 0
         self.answered_in: float | None = None  # seconds of heat, at the rig's first answer
-        self.answered_at = 0.0  # the output that brought it, unless that came in bursts
         self.cooled_in: float | None = None  # the same, of cooling
+        self.answered_at = 0.0  # the heat that brought that answer, unless it came in bursts
         self.burst = 0.0  # the output in bursts of which it first answered, if it took those
         self.doubt: Surprise | None = None  # which ends all moves, until a refit has explained it
         self.shortest_probe = 0.0  # seconds
