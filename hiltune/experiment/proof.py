@@ -167,7 +167,7 @@ class Pulses:
         }
         self.each_sample: Callable[[], None] = lambda: None
         self._lasted: dict[int, float] = {}  # each channel's pulse, in seconds
-        # An output that cannot be read may never bring a channel in, which is no fault of its.
+        # Where the output cannot be read, the set point may never bring a channel in.
         self.reached = set[int]()
         window.memory = max(window.memory, self._rig.test.max_duration)
 
