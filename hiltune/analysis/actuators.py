@@ -8,10 +8,9 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.linalg import solve_banded
 from scipy.ndimage import maximum_filter1d, median_filter
-from scipy.optimize import nnls
 from scipy.signal import find_peaks
 
-from hiltune.analysis.fitting import project
+from hiltune.analysis.fitting import apart_from, project, project_positive
 from hiltune.analysis.law import Law, Response
 from hiltune.analysis.model import Array, Channel, Trace
 from hiltune.analysis.signals import (
@@ -288,7 +287,7 @@ class Cooling:
             # A coil pulls harder on a warm bath.
             basis = np.column_stack([*others, sum(felt) * (warmth - warmth.mean())])
             columns = np.column_stack([*felt, self._fall])
-            return np.asarray(columns - basis @ np.linalg.lstsq(basis, columns)[0])
+            return apart_from(basis, columns)
 
         return [table(*pair) for pair in product(np.linspace(0, delay, 17), (0, 0.35, 0.7))]
 
@@ -296,7 +295,7 @@ class Cooling:
         """The share of the cooling that no curve of the output accounts for, noise aside."""
         tables = self._tables(delay)
         best = min(tables, key=_rising_misfit)
-        left = best[:, -1] - best[:, :-1] @ nnls(best[:, :-1], best[:, -1], maxiter=1000)[0]
+        left = project_positive(best[:, :-1], best[:, -1])[1]
         whole = max((table[:, -1] for table in tables), key=np.var)
         return float(np.var(smooth(left, 1)) / (np.var(smooth(whole, 1)) + 1e-18))
 
@@ -326,8 +325,8 @@ class Cooling:
 def _curve(table: Array, rising: int) -> tuple[float, Array]:
     """The misfit and the heights of a curve that rises over so many pieces, and then falls."""
     signs = np.where(np.arange(table.shape[1] - 1) < rising, 1.0, -1.0)
-    slopes, misfit = nnls(table[:, :-1] * signs, table[:, -1], maxiter=1000)
-    return misfit**2, np.cumsum(slopes * signs)
+    slopes, left = project_positive(table[:, :-1] * signs, table[:, -1])
+    return float(left @ left), np.cumsum(slopes * signs)
 
 
 def _rising_misfit(table: Array) -> float:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, nnls
 
 from hiltune.analysis.model import Array
 
@@ -33,6 +33,45 @@ def project(terms: Array, target: Array) -> tuple[Array, Array]:
     scaled = np.linalg.lstsq(gram / np.outer(scale, scale), terms.T @ target / scale, rcond=1e-13)
     weights = scaled[0] / scale
     return weights, target - terms @ weights
+
+
+def project_positive(terms: Array, target: Array) -> tuple[Array, Array]:
+    """As `project`, with no weight below 0."""
+    weights = nnls(terms, target, maxiter=1000)[0]
+    return weights, target - terms @ weights
+
+
+def apart_from(basis: Array, columns: Array) -> Array:
+    """What is left of each column once the columns of `basis` have explained what they can."""
+    return np.asarray(columns - basis @ np.linalg.lstsq(basis, columns)[0])
+
+
+class Candidates:
+    """Fits a target with each of many rows in turn, all at once.
+
+    Each row comes with one of `beside`, of length 1, which may have any weight.
+    """
+
+    def __init__(self, rows: Array, beside: Array, target: Array) -> None:
+        self._beside, self._target, self._on_beside = beside, target, beside @ target
+        self._rows = rows = rows - beside * np.einsum("ij,ij->i", rows, beside)[:, None]
+        size = np.einsum("ij,ij->i", rows, rows)
+        self._size = size = size + 1e-9 * size.max() + 1e-300
+        self.weights: Array = rows @ target / size
+        self.squares: Array = target @ target - self._on_beside**2 - self.weights**2 * size
+
+    def best_with(self, others: Array) -> tuple[float, tuple[float, float]]:
+        """Of all pairs of a row and one of `others`: the least sum of squares, and the weights."""
+        size, weights = self._size, self.weights
+        shared, beside = self._rows @ others.T / size[:, None], self._beside @ others.T
+        whole = (others * others).sum(axis=1)
+        own = np.maximum(whole - shared**2 * size[:, None] - beside**2, 1e-4 * whole + 1e-300)
+        reach = others @ self._target - shared * (weights * size)[:, None]
+        reach -= beside * self._on_beside[:, None]
+        squares = self.squares[:, None] - reach**2 / own
+        at = np.unravel_index(squares.argmin(), squares.shape)
+        added = float(reach[at] / own[at])
+        return float(squares[at]), (float(weights[at[0]] - added * shared[at]), added)
 
 
 def spreads(terms: Array, residual: Array) -> Array:

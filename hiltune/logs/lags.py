@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.signal import lfilter
 
+from hiltune.analysis.fitting import Candidates
 from hiltune.analysis.model import Array
 from hiltune.analysis.signals import noise_level
 from hiltune.logs.survey import alike
@@ -60,26 +61,12 @@ class Effect:
         """Least squares for every lag and delay at once."""
         # A pair gets every other delay: quicker, and it cannot win by mending the first's timing.
         rows = slice(None, None, 2 if second else 1)
-        one, starts, on_start = first.responses[rows], self._starts[rows], self._on_start[rows]
-        one = one - starts * np.einsum("ij,ij->i", one, starts)[:, None]
-        size = np.einsum("ij,ij->i", one, one)
-        size += 1e-9 * size.max() + 1e-300
-        gain = one @ self._target / size
-        left = self._total - on_start**2 - gain**2 * size
+        found = Candidates(first.responses[rows], self._starts[rows], self._target)
         if second is None:
-            least = _least(left.reshape(len(_LAGS), -1))
-            return Explained(self._share(least), (float(gain[left.argmin()]),))
-        # What the second adds, once the first and the start have had their part.
-        other = second.responses[rows]
-        shared, started = one @ other.T / size[:, None], starts @ other.T
-        whole = (other * other).sum(axis=1)
-        own = np.maximum(whole - shared**2 * size[:, None] - started**2, 1e-4 * whole + 1e-300)
-        reach = other @ self._target - shared * (gain * size)[:, None]
-        reach -= started * on_start[:, None]
-        both = left[:, None] - reach**2 / own
-        at = np.unravel_index(both.argmin(), both.shape)
-        added = float(reach[at] / own[at])
-        return Explained(self._share(both[at]), (float(gain[at[0]] - added * shared[at]), added))
+            least = _least(found.squares.reshape(len(_LAGS), -1))
+            return Explained(self._share(least), (float(found.weights[found.squares.argmin()]),))
+        least, gains = found.best_with(second.responses[rows])
+        return Explained(self._share(least), gains)
 
     def mirrors(self, cause: Cause) -> bool:
         """They rise and fall together, and a lag between them explains little more."""
