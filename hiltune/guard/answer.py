@@ -102,7 +102,7 @@ class Push:
             seen = f"the temperature moved {self.moved:.1f} °C where {due:.1f} °C or more was due"
         else:
             seen = f"the temperature made no headway from {self._start:.1f} °C"
-            advice += " The reading may also be frozen, or the rig may be unable to go further."
+            advice += " The reading may also be frozen, or the rig may be unable to reach further."
             advice += f" {causes.for_a_weak_rig(self.sign)}" * (not has_worked)
         seen = f"in {spoken(self.elapsed)} of {channel}, {seen}"
         return Surprise(fault, f"{headline}: {seen}.", advice, self.sign, seen)

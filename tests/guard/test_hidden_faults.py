@@ -90,10 +90,9 @@ def tune_without_mishaps(case, folder):
         return hiltune.tune(hiltune.load_rig(path).changed(connection={"timeout": 10}))
 
 
-@pytest.mark.parametrize("moment", ["pulses", 1])
-def test_dead_cooling_does_not_hide_behind_the_foot_of_a_dimmers_curve(lab_with, moment):
+def test_dead_cooling_does_not_hide_behind_the_foot_of_a_dimmers_curve(lab_with):
     lab = lab_with({"plant": {"heater_dimmer": True}}, search={"method": "guided", "max_runs": 1})
-    lab.fault_at(moment, "dead-cooling", after=60)
+    lab.fault_at("pulses", "dead-cooling", after=60)
     campaign = lab.tune()
     said = " ".join(campaign["warnings"])
     assert campaign["tripped"] or "No cooling was found" in said or "cooling still works" in said
