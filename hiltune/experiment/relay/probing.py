@@ -68,7 +68,8 @@ class Probe:
         self._boldness, self._strength, self._was = boldness, strength, log.temperature
         self._output = brief.allowed(base + way * strength * (brief.step(way) or brief.hot_step))
         level, rate = log.trend(_LISTENING_SAMPLES)
-        unpushed = float(np.ptp(log.trace().heat - log.trace().cool)) <= WOBBLE
+        trace = log.trace()
+        unpushed = float(np.ptp(trace.heat - trace.cool)) <= WOBBLE
         self.push = Push(way, log.now, level, trend=rate or brief.trend * unpushed)
         self._least = min(
             boldness * max(log.noise_floor(), brief.test.step / 14), brief.test.step / 2

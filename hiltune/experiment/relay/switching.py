@@ -297,7 +297,8 @@ class Relay:
         log, way, delay = self._log, push.sign, self._last_delay
         if not push.is_backward(log.noise_floor()):
             return False
-        lately = log.trace().rows(log.trace().time >= log.now - _SHOWS * delay)
+        trace = log.trace()
+        lately = trace.rows(trace.time >= log.now - _SHOWS * delay)
         if len(lately) < _FLEEING_SAMPLES or (way * (lately.heat - lately.cool)).min() < -IDLE:
             return False  # the last move may still be carrying it that way
         # The median, since a cold sample is one jump.
