@@ -98,7 +98,7 @@ class Truth:
     def _waste(self, heat: float, cool: float) -> float:
         """The weaker of the two outputs, and as much of the other as it takes to undo it."""
         hot, cold = self._gains(self._test.target)
-        return min(heat * hot, cool * cold) * (1 / hot + 1 / cold)
+        return min(heat * hot, cool * cold) * (1 / hot + 1 / cold) if hot else 0.0
 
     def _gains(self, temperature: float) -> tuple[float, float]:
         plant = self._config.plant

@@ -16,7 +16,7 @@ _MATTERS = 0.75  # of the worst zone's Ms - 1; no measurement would make a calme
 _TOO_LIVELY = 3.5  # such a loop is not shaken at its peak
 _SAMPLES_A_STEP = 5
 _SHARE_OF_STEP = 0.6  # beyond the test, that the moves may use
-_TAIL_DELAYS, _SETTLING_DELAYS = 1.0, 4.0
+_TAIL_DELAYS, _SETTLING_DELAYS = 1.0, 3.0
 
 
 def make_small_moves(
@@ -43,21 +43,16 @@ def make_small_moves(
     if not plans(here):
         return False
     session.phase("measuring the margin")
+    delay = twin.apparent_dead_time
     try:
         trials.hold_at(here, settings)
         # The zone that holds the rig comes last, and leaves it at rest for the last check.
         while wobble := max(plans(here), key=lambda each: abs(each.travel), default=None):
             zones.remove(wobble.zone)
-            here = _move(session, trials, wobble, here, twin.apparent_dead_time)
+            here = _move(session, trials, wobble, here, delay)
             if wobble.travel:
                 with sampler.record("settle"):
-                    _hold(
-                        session,
-                        trials,
-                        here,
-                        _SETTLING_DELAYS * twin.apparent_dead_time,
-                        twin.apparent_dead_time / 8,
-                    )
+                    _hold(session, trials, here, _SETTLING_DELAYS * delay, delay / 8)
     except Misbehaving:
         sampler.close_void()
         with sampler.record("settle"):

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import nullcontext
+from dataclasses import replace
 
 from hiltune.analysis.model import Model
 from hiltune.analysis.rules import band_of
@@ -82,6 +83,25 @@ class Regulator:
                 return
             sampler.tick()
 
+    def hand_over(self, settings: Settings, setpoint: float) -> None:
+        """Goes to automatic control under these settings.
+
+        A bumpless controller takes the demand of that moment into its integral. The derivative
+        makes that many times as noisy as the reading, so it is turned on afterwards.
+        """
+        sampler, quiet = self._sampler, replace(settings, td=0.0)
+        is_careful = self.twin and sampler.reading.mode == "manual" and not sampler.closed_loop
+        sampler.use(quiet if is_careful and self._space.snap(quiet) == quiet else settings)
+        sampler.auto(setpoint)
+        sampler.use(settings)
+
+    def hasten(self, settling: Settling, setpoint: float) -> None:
+        """Cuts short a slow creep in a wait between legs."""
+        if (output := settling.hastened_output()) is not None:
+            settings = self._sampler.reading.settings
+            self._sampler.manual(output)
+            self.hand_over(settings, setpoint)
+
     def _approach(self, goal: float) -> None:
         """Moves the set point in stages, so that a long way winds up nothing."""
         sampler = self._sampler
@@ -95,8 +115,7 @@ class Regulator:
                     sampler.auto(self._here())
             if self.twin and sampler.reading.mode == "manual":
                 sampler.manual(self._holding_here())
-            sampler.use(self.settings)
-            sampler.auto(self._here())
+            self.hand_over(self.settings, self._here())
         while abs(distance := goal - self._here()) > (stage := self._stage(goal)):
             way = math.copysign(1, distance)
             sampler.await_batch(setpoint := round(self._here() + way * stage, 2))
@@ -139,11 +158,12 @@ class Regulator:
         self._sampler.await_batch(goal)
         settling = self.follow(self._sampler.auto(goal))
         # A rig whose ripple or room keeps it out of the band is as steady as it will get.
+        patience = self._rig.test.max_duration
         while not settling.is_within(
-            SETTLED, widened=max(1.0, settling.elapsed / self._rig.test.max_duration)
+            SETTLED, widened=max(settling.slack, settling.elapsed / patience)
         ):
             self._advance(settling, goal)
-            settling.hasten()
+            self.hasten(settling, goal)
         self.outputs = settling.holding()
 
     def _advance(self, settling: Settling, goal: float) -> None:

@@ -21,6 +21,7 @@ _LEAST_HOLDING = 0.25  # of the output that the model says holds the set point
 _COASTING_LAGS = 1.5
 # In dead times: between two hastenings, the look at a creep, and the least that it has left.
 _HASTEN_AFTER, _CREEP_DELAYS, _CREEP_LEFT, _MOST_HASTENINGS = 4.0, 2.0, 4.0, 3
+_SETTLES_WITHIN, _MOST_SLACK = 7.0, 2.0  # the former in dead times
 _QUIET_DEAD_TIMES, _QUIET_BY_TWIN, _QUIET_IF_AGREED = 4, 2, 1.2
 
 
@@ -98,6 +99,15 @@ class Settling:
         """A reading coarser than the band cannot be held within it."""
         return max(self._rig.test.band, min(self._sampler.guard.window.resolution, 1.0))
 
+    @property
+    def slack(self) -> float:
+        """By which the band may be widened in a wait between legs, as that drags on.
+
+        What a twin's settings have not removed by then is noise or ripple, and will stay.
+        """
+        due = _SETTLES_WITHIN * self._model.dead_time
+        return min(max(self.elapsed / due, 1.0), _MOST_SLACK) if self._twin else 1.0
+
     def advance(self, *, until: float = math.inf, furthest: tuple[float, float]) -> None:
         """Takes some samples. Raises Misbehaving, at once if the error leaves `furthest`."""
         sampler, test = self._sampler, self._rig.test
@@ -133,35 +143,30 @@ class Settling:
             size = self._rig.test.step * output / cap
             raise Misbehaving(f"it asked for {output:.0f} %, above limits.max_output", size)
 
-    def hasten(self) -> None:
-        """Cuts short a slow creep to the set point, by giving the integral what it is creeping to.
+    def hastened_output(self) -> float | None:
+        """If the rig is creeping to the set point, the output that its integral is creeping to.
 
-        It is for the waits between legs. A bumpless return to auto keeps the manual output, so
-        that is set to what holds the rig, and what the error adds to it.
+        That is what holds the rig, and what the error adds to it.
         """
         sampler, delay, twin = self._sampler, self._model.dead_time, self._twin
         is_due = sampler.now - self._hastened[-1] > _HASTEN_AFTER * delay
-        can = (
-            sampler.controller.reads_output
-            and sampler.reading.settings.ti
-            and not sampler.guard.reactor
-        )
-        if not (twin and is_due and can and len(self._hastened) <= _MOST_HASTENINGS):
-            return
+        can = sampler.controller.reads_output and not sampler.guard.reactor
+        if not (twin and is_due and can and sampler.reading.settings.ti):
+            return None
         lately = sampler.trace(sampler.now - _CREEP_DELAYS * delay)
-        if len(lately) < FEWEST_SAMPLES or max(lately.heat.max(), lately.cool.max()) >= 100:
-            return
+        is_flat_out = max(lately.heat.max(), lately.cool.max()) >= 100
+        if len(lately) < FEWEST_SAMPLES or is_flat_out or len(self._hastened) > _MOST_HASTENINGS:
+            return None
         creep = trend(lately.time, self._setpoint - lately.temperature)
         is_slow = (abs(creep.slope) + creep.slope_error) * _CREEP_LEFT * delay < abs(creep.level)
-        if is_slow and STEADY * self.band < abs(creep.level) < self._rig.test.step / 2:
-            from hiltune.twin.kernels import outputs
+        if not (is_slow and STEADY * self.band < abs(creep.level) < self._rig.test.step / 2):
+            return None
+        from hiltune.twin.kernels import outputs
 
-            law = twin.law(sampler.reading.settings, self._rig.span)
-            demand = float(law.demand(lately.heat, lately.cool).mean())
-            heat, cool = outputs(law, demand + creep.level)
-            sampler.manual(round(heat - cool * bool(twin.cold), 1))
-            sampler.auto(self._setpoint)
-            self._hastened.append(sampler.now)
+        law = twin.law(sampler.reading.settings, self._rig.span)
+        heat, cool = outputs(law, float(law.demand(lately.heat, lately.cool).mean()) + creep.level)
+        self._hastened.append(sampler.now)
+        return round(heat - cool * bool(twin.cold), 1)
 
     def is_within(self, share: float, *, widened: float = 1.0) -> bool:
         """Whether the error has stayed in the band for long enough, and is too slow to leave it."""

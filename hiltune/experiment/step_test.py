@@ -23,7 +23,7 @@ from hiltune.twin.model import Twin
 
 SWINGING = 5.0  # an Ms at which a step would throw the rig out of its range
 MOST_REPEATS = 5
-_GLIMPSE_DELAYS, _LEAD_SAMPLES = (1.5, 0.2), 3  # the second under settings that would swing
+_GLIMPSE_DELAYS, _LEAD_SAMPLES = (0.5, 0.2), 3  # the second under settings that would swing
 _SAME_OUTPUT = 0.3  # %
 GAP = "The link was lost for too long in mid-run, so the run was repeated."
 
@@ -148,7 +148,7 @@ class Trials:
         sampler.use(settings)
         settling = self.regulator.follow(sampler.auto(temperature))
         limit = max(test.max_duration, 10 * self.regulator.model.dead_time)
-        while not settling.is_within(self._steadiness):
+        while not settling.is_within(self._steadiness, widened=settling.slack):
             # Noise, ripple or a drifting room may allow no better.
             if settling.elapsed > limit / 2 and settling.is_within(STEADY):
                 break
@@ -158,7 +158,7 @@ class Trials:
                 off = abs(sampler.trace(sampler.now - limit / 2).temperature - temperature).max()
                 raise Misbehaving("it never became steady", float(off))
             settling.advance(furthest=(-test.step, test.step))
-            settling.hasten()
+            self.regulator.hasten(settling, temperature)
         self.regulator.outputs = settling.holding()
 
     def _switched_at_rest(self, temperature: float, settings: Settings) -> bool:
@@ -173,8 +173,7 @@ class Trials:
         held = regulator.outputs[0] - regulator.outputs[1] + new - old
         if sampler.controller.reads_output:
             sampler.manual(round(max(held, -100 if regulator.model.cold else 0), 1))
-        sampler.use(settings)
-        sampler.auto(temperature)
+        regulator.hand_over(settings, temperature)
         return abs(new - old) < _SAME_OUTPUT
 
     def _run_legs(self, settings: Settings, legs: list[Leg]) -> None:

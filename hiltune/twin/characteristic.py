@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# The outputs above the holding one that a load calls for, and the least that count as holding.
-_LOAD, _FOOT = 10.0, 30.0
+# In % of output: what a load calls for beyond the holding one, and the least that count as holding.
+_LOAD, _LEAST, _FOOT = 5.0, 10.0, 30.0
 _NEXT_TO_NONE = 2.0  # % of power
 ROOM_KELVIN = 295.0
 _OUTPUTS = np.linspace(0, 100, 1001)
@@ -36,7 +36,7 @@ class Characteristic(NamedTuple):
         low = max(self.output_for(min(max(holding, 0.0), 99.0)), self.threshold)
         # A curve's foot can pass for a threshold, which only holding the rig there would show.
         has_foot = holding < _NEXT_TO_NONE and self.threshold + self.dimmer > 0
-        outputs = np.linspace(low, min(max(low, _FOOT if has_foot else _LOAD) + _LOAD, 100), 6)
+        outputs = np.linspace(low, min(max(low, _FOOT if has_foot else _LEAST) + _LOAD, 100), 6)
         return float((np.diff(self.power(outputs)) / np.diff(outputs)).max())
 
     def __str__(self) -> str:

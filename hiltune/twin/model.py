@@ -196,6 +196,13 @@ class Twin:
             return rise / self.cold.gain
         return -self.coasting(temperature) / self.cooling_slope(temperature)
 
+    def power_for(self, temperature: float, rate: float) -> float:
+        """The signed power with which one channel at first moves the rig so many °C a second."""
+        slopes = {True: self.hot.slope, False: self.cooling_slope(temperature) or self.hot.slope}
+        holding = self.least_power(temperature)
+        rate += holding * slopes[holding > 0]
+        return rate / slopes[rate > 0]
+
     def described(self, temperature: float) -> Model:
         """As `apparent`, but for people to read, so that an absent heater has no gain."""
         model = self.apparent(temperature)

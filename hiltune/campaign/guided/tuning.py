@@ -13,6 +13,7 @@ from hiltune.campaign.guided.retune import Retune
 from hiltune.campaign.guided.together import JointAdviser
 from hiltune.campaign.guided.tradeoff import tradeoff
 from hiltune.campaign.refit import refit, with_measured_margins
+from hiltune.experiment.landing import land
 from hiltune.experiment.margin import make_small_moves
 from hiltune.experiment.step_test import SWINGING, Trials
 from hiltune.history.records import (
@@ -118,10 +119,14 @@ class GuidedMethod:
         """The way there is itself data, so the twin is fitted again before the first step."""
         self._session.phase("searching on the twin")
         first = self._meanwhile(partial(self._adviser.optimum, runs))
-        regulator = self.trials.regulator
-        # With the cooling off, a relay's ripple cannot pass for a valve's.
-        alone = self._space.snap(replace(first.settings, overlap=min(first.settings.overlap, 0)))
-        regulator.proven = regulator.proven or (alone if first.within_caps else None)
+        regulator, twin, settings = self.trials.regulator, self._adviser.twin, first.settings
+        if twin.valve_cycle or self._adviser.unconfirmed:
+            # With the cooling off, a relay's ripple cannot pass for a valve's.
+            settings = self._space.snap(replace(settings, overlap=min(settings.overlap, 0)))
+        regulator.proven = regulator.proven or (settings if first.within_caps else None)
+        if not self._adviser.unconfirmed:
+            self._session.phase("settling")
+            land(self._session, twin, self._rig.test.start)
         self.trials.go_to_start()
         # Settling looks for a ripple only now and then, and it may be plain only at the end.
         store = self._session.store

@@ -115,8 +115,8 @@ class Evidence:
             doubted = self.fit.structure.heats and (masked or self._may_lack_a_heater(resting))
         else:
             doubted = self.cooling_is_feeble or not self.knows(-1)
-        # What the fit leaves unexplained could hide all but the cooling's full power.
-        full = way < 0 and self.cooling_is_feeble and not self.is_explained
+        # A heavy vessel or a curved heater could hide all but the cooling's full power.
+        full = way < 0 and self.cooling_is_feeble
         least = 0.0 if way > 0 else self.unmasked_cooling
         return min(100 if full else _FAIR_TRIAL if doubted else least, self.brief.max_output)
 

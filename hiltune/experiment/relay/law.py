@@ -8,6 +8,7 @@ import numpy as np
 
 from hiltune.analysis.law import Law
 from hiltune.analysis.rules import band_of
+from hiltune.experiment.landing import ahead_of
 from hiltune.experiment.settling import after_step
 from hiltune.rig.extent import room_in_range
 from hiltune.rig.file import Rig
@@ -94,7 +95,7 @@ def _move_the_reading(session: Session, twin: Twin) -> None:
         session.sampler,
         max(twin.apparent_dead_time, _SHORTEST_DELAY),
     )
-    way = 1 if sampler.guard.window.level[-1] < rig.test.start + rig.test.step / 2 else -1
+    way = 1 if ahead_of(sampler, twin).temperature < rig.test.start + rig.test.step / 2 else -1
     step = min(
         rig.test.step,
         _LINEAR / sampler.law.gain(way),
@@ -114,7 +115,7 @@ def _visit(session: Session, twin: Twin, way: int, held: float) -> None:
     seconds = max(min(twin.apparent_dead_time, rig.test.step / 2 / rate), _SHORTEST_DELAY)
     room = min(rig.limits.max_temperature - here, here - rig.limits.min_temperature)
     handing_over = 2 * SCAN * sampler.closed_loop
-    in_range = room_in_range(rig, way, sampler.guard.forecast)
+    in_range = room_in_range(rig, way, ahead_of(sampler, twin).temperature)
     if rate * (seconds + handing_over) > min(room / 2, in_range):
         return
     step = min(0.8 * output / sampler.law.gain(way), rig.test.step, room / 2)
@@ -137,7 +138,7 @@ def _step(
     The law is not known yet, so a step is cut short by the outputs that it turns out to bring.
     """
     sampler, coming = session.sampler, 0.0  # °C that the steps so far will move the rig
-    rig, ahead = session.rig, sampler.guard.forecast
+    rig, ahead = session.rig, ahead_of(sampler, twin).temperature
     most = {w: min(_SHARE_OF_STEP * rig.test.step, room_in_range(rig, w, ahead)) for w in (1, -1)}
     for move, seconds in moves:
         sampler.auto(round(sampler.guard.window.level[-1] + move, 2))
@@ -148,7 +149,7 @@ def _step(
             now = sampler.latest
             rate = first_rate(twin, now.temperature, now.heat, now.cool)
             coming += rate * (now.time - before.time)
-            if coming * move > 0 and abs(coming) > most[1 if move > 0 else -1]:
+            if coming * (move or rate) > 0 and abs(coming) > most[1 if coming > 0 else -1]:
                 break
             if max(sampler.latest.heat, sampler.latest.cool) > sampler.max_output:
                 break

@@ -15,12 +15,12 @@ _TIMID_SECONDS = 20.0  # a rig that answers within these may be strong, so gets 
 _WAITS_FOR_REST = 3
 _REST, _LONGER = 1.2, 2.5  # times a probe's length: its rest, and the next probe on a moving rig
 _LEVELLED = 8  # times as long as its first answer took
-_LOOKS, _FIRST_LOOK = 3, 1 / 2  # fits in a rest, and the share of it before the first
+_LOOKS, _FIRST_LOOK = 4, 1 / 4  # fits in a rest, and the share of it before the first
 _ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
 _RELAY_CYCLES = 60.0  # seconds in which a heater's relay is sure to heed a step, unlike a burst
 _BEFORE_BURSTS = 6.0  # seconds
 _QUICKENED = 4  # times its pace under the step, which shows that a rig answers the bursts
-_STIRRED = 0.7  # of the least answer
+_STIRRED = 0.5  # of the least answer
 _FAR, _FAINT = 3, 0.3  # steps
 # A heater with a threshold or a steep curve ignores a small output. The same heat, given in brief
 # bursts, reaches it, and is as harmless as the step to any rig that is slower than their cycle.
@@ -126,7 +126,7 @@ class Probe:
             )
         if may_burst and steady and self.push.moved > self._least / 3 and not over():
             # It has begun to answer, so the hint of its time scale was wrong.
-            further = _BURSTS_AFTER * patience - steady
+            further = min(_BURSTS_AFTER * patience, _LEVELLED / 2 * steady) - steady
             yield from log.hold(output, further, lambda: over() or self._has_levelled())
             steady = self.push.elapsed
         if may_press and not over():
@@ -168,8 +168,8 @@ class Probe:
             if (crept and no_quicker) or log.peak(ended) - ended > longest:
                 since = push.began
         elif (brief.in_mid_move or brief.in_auto) and went and not log.answered_in:
-            rested = yield from self._comes_to_rest(way * went, ended - since)
-            if not rested:
+            is_still = log.rise((ended + log.now) / 2, way * went) < least / 2
+            if not (is_still or (yield from self._comes_to_rest(way * went, ended - since))):
                 raise StillMoving
         self._learn(went, since, ended - since, reached)
         if levelled and way * (log.temperature - reached) < -least:
@@ -188,7 +188,7 @@ class Probe:
             delay = yield from shown()
             if delay and log.now > ended + _ENDED * delay:
                 return True
-            until = ended + (_WAITED * delay if delay else longest)
+            until = ended + (_WAITED * delay if delay else 2 * (until - ended))
             if not log.now < until <= ended + longest:
                 break
         return False

@@ -20,7 +20,7 @@ from hiltune.experiment.relay.found import (
 from hiltune.experiment.relay.log import Brief, Log, Order, Samples
 from hiltune.experiment.relay.plan import identify
 from hiltune.experiment.relay.probing import StillMoving
-from hiltune.experiment.relay.quieting import steady_output, wait_for_a_steady_trend, wait_for_calm
+from hiltune.experiment.relay.quieting import Steadying, wait_for_a_steady_trend, wait_for_calm
 from hiltune.experiment.relay.swing import in_words, watch_the_loop
 from hiltune.experiment.relay.unread import attempt_moves
 from hiltune.experiment.settling import retry_time
@@ -176,8 +176,10 @@ class _Attempts:
         self._prior, self._surprise = None, first or surprise
         self._began = self._began if first else sampler.now
         holding = harmless_output(self._session, log.twin) if log.twin else 0.0
-        with _starting_again(sampler, brief, holding):
-            wait_for_calm(sampler, brief, min(wait, lasted))
+        if brief.rested and brief.rested[1] < 0:  # a rig that warms itself must have its fan
+            holding = brief.rested[1]
+        with _starting_again(sampler, brief, holding) as steadying:
+            wait_for_calm(sampler, steadying, brief, min(wait, lasted))
         if max(sampler.latest.heat, sampler.latest.cool) < IDLE:
             # A heater that first answered on top of its holding output may have a threshold.
             step = max(brief.hot_step, min(log.answered_at, _THRESHOLD))
@@ -185,11 +187,11 @@ class _Attempts:
 
 
 @contextmanager
-def _starting_again(sampler: Sampler, brief: Brief, holding: float) -> Iterator[None]:
-    sampler.manual(steady_output(sampler, brief, holding))
+def _starting_again(sampler: Sampler, brief: Brief, holding: float) -> Iterator[Steadying]:
+    steadying = Steadying(sampler, brief, holding)
     sampler.close_void()
     with sampler.guard.asking():
-        yield
+        yield steadying
     sampler.guard.start_afresh()
 
 
@@ -218,12 +220,13 @@ def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> B
 def _quieten(session: Session, brief: Brief, began: float, *, swinging: bool = False) -> Brief:
     """The rig's own motion may pass for an answer, so it is waited out."""
     heat, cool = session.sampler.guard.window.mean_outputs(began)
-    with _starting_again(session.sampler, brief, heat - cool):
-        trend = wait_for_a_steady_trend(session.sampler, brief, began, swinging=swinging)
+    with _starting_again(session.sampler, brief, heat - cool) as steadying:
+        trend = wait_for_a_steady_trend(session.sampler, steadying, brief, began, swinging=swinging)
     if brief.in_auto and may_feign_an_answer(session.sampler.found, session.rig):
         session.sampler.guard.precedent.forget_answers()
     # A rig that stood still may only have been at the turn of its move.
-    return replace(brief, in_auto=False, in_mid_move=brief.in_mid_move and not trend, trend=trend)
+    may_turn = not trend and session.sampler.now - began < brief.patience / 8
+    return replace(brief, in_auto=False, in_mid_move=brief.in_mid_move and may_turn, trend=trend)
 
 
 def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Twin | None:

@@ -16,7 +16,7 @@ _OUTPUTS_TRIED = 40
 _NEARLY_AS_FAR = 0.95
 # How much stronger a channel may be than it seems: one that is known, at the least, and one that
 # is not. A channel that has not been seen is judged by the other.
-_KNOWN, _UNKNOWN, _UNSEEN, _UNLIKE = 1.3, 2.5, 3.0, 10.0
+_KNOWN, _UNKNOWN, _UNSEEN, _UNLIKE = 1.3, 2.5, 4.0, 10.0
 # By way, the share of the other channel that one may have although it has shown next to nothing.
 _HIDDEN = {1: 1.5, -1: 0.5}
 # The power of the output as which a heater's strength may grow, above the outputs that were tried:

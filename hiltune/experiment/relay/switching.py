@@ -23,6 +23,7 @@ STRONGEST_PROBE = 4  # in steps of the output
 _WELL_KNOWN = (0.0, 0.0, 0.1, 0.2)
 _GROWTH, _TRIAL_GROWTH = 3.0, 5.0  # of a push over the largest that was answered
 _SECOND_LEVEL, _BELOW_THE_BURSTS = 1.6, 0.7  # of the heat that was first answered
+_SECOND_COOLING = 2.5  # times the first
 _SHARE_OF_ROOM = 0.85  # up to the edge of the range, that a move may use at the very worst
 _RELAY_CYCLE, _BRIEFEST = 30.0, 0.2  # seconds
 _DOSE_GROWTH = 4.0  # of cooling that has not shown yet, since a valve may have missed the last
@@ -188,6 +189,9 @@ class Relay:
             self._seen_lower = True
         elif self._needs_a_second_level(way) and holding < step:
             least = max(least, _SECOND_LEVEL * largest)
+        elif way < 0 and self.made[way] == 1:  # a curved valve is far weaker at its foot
+            lasting = sizer.lasting(2 * likely_valve_cycle(self._delay(twin)), room)
+            least = max(least, min(_SECOND_COOLING * largest, lasting))
         most = min(most, brief.max_output)
         return sizer.furthest((min(least, most), most), distance, room, seconds)
 
@@ -216,17 +220,17 @@ class Relay:
             and output < _TRIAL_GROWTH * self._step(1)
         )
         lower = output < log.burst
+        # After a silence, only one that a good fit foretold says nothing against the rig.
+        excused = holds and self._evidence.is_explained and self._evidence.knows(1)
+        excused |= (holds or lower or unheard) and not self._unanswered
         rise = log.rise(push.began)
         if must_gain and push.is_reversed(log.noise_floor()):  # perhaps only a lifted lid
             self.largest[way] = min(self.largest[way], abs(output) / _GROWTH)
-        elif way < 0 or self._heat_answered(rise, due, excused=holds or lower or unheard):
+        elif way < 0 or self._heat_answered(rise, due, excused=excused):
             self.largest[way] = max(self.largest[way], abs(output))
 
     def _choose_the_rest(self, twin: Twin, temperature: float, load: float) -> None:
-        brief, power = self._evidence.brief, twin.least_power(temperature)
-        slopes = {True: twin.hot.slope, False: twin.cooling_slope(temperature) or twin.hot.slope}
-        rate = power * slopes[power > 0] - load  # the load may call for the other channel
-        power = rate / slopes[rate > 0]
+        brief, power = self._evidence.brief, twin.power_for(temperature, -load)
         # A young twin knows little of the room.
         least, most = brief.likely_holding(temperature) or (-math.inf, math.inf)
         resting = brief.allowed(min(max(twin.output_for(power), least), most))
@@ -312,7 +316,7 @@ class Relay:
         if rise > max(noise_floor, due / 4):
             self._unanswered, self.heater_works = 0, True
             return True
-        if excused and not self._unanswered:
+        if excused:
             return True
         self._unanswered += 1
         if due > max(1.0, 4 * noise_floor) or self._unanswered > (1 if self.heater_works else 3):

@@ -116,7 +116,8 @@ def _held_out(found: Fit, usual: float) -> float:
 def _draw(found: Fit, generator: np.random.Generator, *, wary: bool) -> Twin:
     """A twin from the fit's uncertainty, pulled in until it too explains the record.
 
-    A `wary` one allows that a pulsed valve missed the cooling's pushes, if they were all brief.
+    A `wary` one allows for a pulsed valve. That may have missed the cooling's pushes, if they were
+    all brief. It also opens as each cycle begins, so a small output arrives sooner than a load's.
     """
     problem, parameters = found.problem, found.problem.parameters
     centre = parameters.vector(found.values)
@@ -132,7 +133,9 @@ def _draw(found: Fit, generator: np.random.Generator, *, wary: bool) -> Twin:
         untried = _BRIEF_COOLING / (1 + cooled / problem.delay) ** 2 * name.startswith("cold")
         values[name] += (_LEAST_SPREAD[name] + untried) * generator.standard_normal()
     if wary and "cold_slope" in values:
-        cycles = cooled / likely_valve_cycle(problem.delay)
-        missed = values["hot_slope"] + math.log(_MISSED_COOLING) - cycles
+        cycle = likely_valve_cycle(problem.delay)
+        missed = values["hot_slope"] + math.log(_MISSED_COOLING) - cooled / cycle
         values["cold_slope"] = max(values["cold_slope"], missed)
+        if not problem.valve_cycle:
+            values["cold_delay"] = math.log(math.exp(values["cold_delay"]) + cycle / 4)
     return parameters.latest_twin(values)

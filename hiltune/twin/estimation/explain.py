@@ -131,7 +131,9 @@ def _curved(found: Fit, record: Sequence[Segment], reference: float, prior: Twin
     structure = replace(found.structure, curved=True, lags=True)
     tries = [refit(found, structure, record, reference, 1, **start) for start in starts]
     if structure.heats and min(misfit(record, each) for each in tries) > _ROUGHLY_EXPLAINED:
-        tries += [_curved_afresh(structure, record, reference, start) for start in _CURVES]
+        afresh = (_curved_afresh(structure, record, reference, start) for start in _CURVES)
+        # A guess that is far too slow thins the record until any twin seems to explain it.
+        tries += [each for each in afresh if each.problem.delay < 2 * found.problem.delay]
     return refit(min(tries, key=lambda each: each.error), structure, record, reference)
 
 

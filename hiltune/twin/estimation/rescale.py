@@ -31,6 +31,7 @@ _MOST_DRAWN = 1500
 _CLEARLY_BETTER = 0.6  # of the error
 _UNEXPLAINED = 0.06  # of the move; beyond this, something else disturbed the rig
 _MEASURED = 0.12  # the most doubt in the logarithm of a loop's response that counts as measured
+_TWINS_DOUBT = 0.05  # the same, of a twin that nothing has contradicted
 _PLAIN = 3.0  # a departure of so many times the doubt counts too
 # A sticky valve or a heater's threshold answers small moves otherwise than a real load, so they
 # cannot clear much: of the gain, or of the dead time.
@@ -173,6 +174,9 @@ def correction(
     doubt = math.sqrt(max((slopes.conj() @ found.covariance @ slopes).real, 0.0))
     if not doubt < max(_MEASURED, abs(measured) / _PLAIN):
         return None
+    # The twin rests on far more data, so it yields only to the part that is not the moves' noise.
+    twins_doubt = max(_TWINS_DOUBT**2, abs(measured) ** 2 - (2 * doubt) ** 2)
+    measured *= twins_doubt / (twins_doubt + doubt**2)
     gain = max(math.exp(measured.real), _LEAST_GAIN)
     delay = max(-measured.imag / float(omega[0]), -_MOST_LEAD * min(twin.delays))
     return Correction(zone, gain, delay)
