@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from plant_sim.bath import radiated
 from plant_sim.config import SimConfig
+from plant_sim.parameters import physics_of
 
 Tables = dict[str, Any]
 _CAMPAIGN = 40  # dead times within which an event falls
@@ -87,7 +89,8 @@ def _only_a_fan(rig: Draft) -> None:
     plant, room = rig.config.plant, rig.config.room.temperature
     if plant.model == "energy-balance" and rig.target > room + 15:
         spare, holding = rig.dice.uniform(6, 18), rig.dice.uniform(0.15, 0.4)
-        own_heat = (rig.target + spare - room) * (1 + plant.radiation)
+        rise = rig.target + spare - room
+        own_heat = rise * radiated(physics_of(rig.config), rise, room)
         coil = plant.loss * (1 + plant.radiation) * (spare + 5) / (rig.target - 5 - room) / holding
         rig.table("plant").update(power=0, own_heat=own_heat, coolant=room, coil=coil)
         rig.table("plant").update(temperature=rig.target + spare)

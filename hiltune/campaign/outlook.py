@@ -20,7 +20,7 @@ from hiltune.rig.file import Rig
 from hiltune.session.cascade import uses_cascade
 
 # Dead times that most campaigns lie between: `benchmarks.trust` prints them for each rig.
-_QUICK, _GUIDED, _A_SIMPLEX_RUN, _A_VISIT = (10, 45), (40, 180), (25, 80), (10, 45)
+_QUICK, _GUIDED, _A_SIMPLEX_RUN, _A_VISIT = (10, 45), (35, 160), (25, 80), (10, 45)
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,10 @@ from hiltune.history.records import (
 )
 from hiltune.history.store import Store
 from hiltune.rig.file import Rig
+from hiltune.session import lock
 from hiltune.session.cascade import uses_cascade
 from hiltune.session.connection import Connection, controller_of
+from hiltune.session.crash import heater_warning
 from hiltune.session.fence import with_room_for_the_step
 from hiltune.session.lifetime import run_campaign
 from hiltune.session.recovery import ledger_of, seized
@@ -74,14 +76,20 @@ def tune(
     return explain_failure(rig, run_campaign(rig, plan, stop=stop, progress=progress))
 
 
-def preview(rig: Rig) -> Outlook:
-    """What `tune` would say before its first write. It reads the controller, and writes nothing."""
+def preview(rig: Rig) -> tuple[Outlook, str | None]:
+    """What `tune` would say before its first write. It reads the controller, and writes nothing.
+
+    With it comes a warning, if a campaign that died has not been put back.
+    """
     _check_test(rig)
     with controller_of(rig) as controller, ledger_of(rig) as ledger:
         connection = Connection(rig, controller)
         connection.hurry()
         connection.persist(controller.require_configuration)
-        return outlook(_suited(rig, connection), connection.persist(controller.read), ledger.store)
+        found = connection.persist(controller.read)
+        coming = outlook(_suited(rig, connection), found, ledger.store)
+    with ledger_of(rig) as ledger:
+        return coming, None if lock.is_driven(ledger.controller) else heater_warning(ledger)
 
 
 def resume(

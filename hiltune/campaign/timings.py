@@ -14,12 +14,14 @@ from hiltune.rig.tables import TIMINGS
 from hiltune.session.session import Session
 from hiltune.session.space import has_cooling
 from hiltune.twin.model import Twin
+from hiltune.twin.physics import travel_seconds
 
 PROCEDURE = {"span", "identify", "test", "search"}  # the tables that a resumed campaign keeps
 
 _LEG_DEAD_TIMES, _SAMPLES_A_DEAD_TIME = 60, 8
 _CROSSINGS = 3  # a leg lasts at least so many times as long as the step takes at full output
 _USUAL_BAND = 0.2
+_FULL_ENOUGH = 0.8  # of the most output
 _STEP_RISE = 15.0  # °C that one of Broida's steps aims for
 _NO_COOLING = Rank.DOUBT.of(
     "No cooling was found, so only the heater is tuned. If the rig should have cooling, check "
@@ -27,8 +29,8 @@ _NO_COOLING = Rank.DOUBT.of(
     "insists on it."
 )
 _UNMEASURED = Rank.DOUBT.of(
-    "This rig falls so quickly with its heat off that cooling could be given only for moments, "
-    "which a pulsed valve may miss. So hiltune cannot tell whether it has any: only the heater is "
+    "Cooling could be given only briefly or gently, as on a rig that falls quickly with its heat "
+    "off, and a valve may miss that. So hiltune cannot tell whether it has any: only the heater is "
     "tuned, and the cool band is left as it was. If the rig should have cooling, check that it "
     "runs. To tune it too, use a larger test.step."
 )
@@ -110,7 +112,9 @@ def adopt(session: Session, twin: Twin | None) -> None:
 def _cooling_had_its_chance(session: Session, twin: Twin) -> bool:
     runs = session.store.runs(session.id)
     trace = Trace.join([session.store.trace(run.id) for run in runs if run.status == "done"])
-    return not trace.cool.any() or cycles_of_cooling(trace, twin.delays[0]) >= CONCLUSIVE
+    was_full = trace.cool.max(initial=0.0) > _FULL_ENOUGH * session.sampler.max_output
+    was_long = cycles_of_cooling(trace, twin.delays[0]) >= CONCLUSIVE
+    return not trace.cool.any() or (was_full and was_long)
 
 
 def allow_for(session: Session, seconds: float) -> None:
@@ -131,11 +135,9 @@ def _band(rig: Rig, resolution: float, noise: float) -> float:
 
 
 def _timings(rig: Rig, twin: Twin, most: float, least: float) -> dict[str, float]:
-    test, model = rig.step_test, twin.straight.apparent(rig.test.start)
-    loss = -twin.coasting(test.start)
-    heat, cool = twin.heater.power(min(most, twin.form.max_heat)), twin.cooler.power(most)
-    rates = [heat * model.hot.slope - loss, cool * model.cold.slope + loss if model.cold else loss]
-    crossing = test.step * (1 + twin.mass_ratio) / max(min(rates), 1e-9)
+    test = rig.step_test
+    ends = (test.start, test.target)
+    crossing = max(travel_seconds(twin, *each, most) for each in (ends, ends[::-1]))
     leg = max(
         _LEG_DEAD_TIMES * twin.apparent_dead_time,
         min(_CROSSINGS * crossing, 5 * twin.hot.time_constant),

@@ -87,6 +87,7 @@ def tune(
         ask_about_panel(rig_file, database)
     with stop_on_signals(then_exit=True) as stop:
         from hiltune.campaign import runner
+        from hiltune.cli.tables import inert
         from hiltune.logs.options import Options
         from hiltune.rig.file import load_rig
 
@@ -104,7 +105,9 @@ def tune(
             raise BadInput("Columns and their units are those of a log. Give it with --from-log.")
         logged = _read_log(from_log, options, settings, rig)
         if dry_run:
-            coming = runner.preview(rig)
+            coming, unrestored = runner.preview(rig)
+            if unrestored:
+                console(stderr=True).print(inert(f"Warning: {unrestored}"), soft_wrap=True)
             if as_json:
                 print_json(asdict(coming))
             console(stderr=as_json).print(f"{coming} Nothing was written.", soft_wrap=True)

@@ -17,7 +17,14 @@ class Limits:
         self._heading_out = 0
 
     def check(
-        self, window: Window, sample: Sample, expected: float, coming: float, delay: float
+        self,
+        window: Window,
+        sample: Sample,
+        expected: float,
+        coming: float,
+        delay: float,
+        *,
+        auto: bool,
     ) -> None:
         """`coming` is the forecast for a `delay` ahead, and `expected` the one before it."""
         heading_out = 0
@@ -27,22 +34,23 @@ class Limits:
                 far = sign * (bound - expected) > at.SPIKE
                 if not (far and sign * (bound - window.reading[-2]) > 0):
                     raise causes.limit(sign, bound, sample.temperature, passed=True)
-            elif sign * (coming - bound) >= 0 and self._is_driven(window, sign, delay):
+            elif sign * (coming - bound) >= 0 and self._is_driven(window, sign, delay, auto):
                 heading_out = sign
                 # The experiment has had one sample in which to back off by itself.
                 if self._heading_out == sign:
                     raise causes.limit(sign, bound, sample.temperature, passed=False)
         self._heading_out = heading_out
 
-    def _is_driven(self, window: Window, sign: int, delay: float) -> bool:
+    def _is_driven(self, window: Window, sign: int, delay: float, auto: bool) -> bool:
         """Toward that limit: by its own channel, or by the other for so long that it is swapped."""
         own, other = (window.heat, window.cool)[::sign]
         since = window.index_before(at.UNFELT_DELAYS * delay)
         # A hot rig without its lid also falls under heat, but stops at the room.
         may_be_open = sign < 0 and window.level[-1] > self.room > self.bounds[-1] + at.AMBIENT_ERROR
         swapped = delay > 0 and min(other[since:]) > at.SURPLUS and not may_be_open
-        # An output that is held through the set point takes some samples to go off.
-        return (own[-1] > other[-1] and own[-1] > own[-2] - at.IDLE) or swapped
+        # A manual output that is held through the set point takes some samples to go off.
+        is_going_off = not auto and own[-1] <= own[-2] - at.IDLE
+        return (own[-1] > other[-1] and not is_going_off) or swapped
 
 
 class Terms(NamedTuple):

@@ -192,7 +192,7 @@ class Guard:
         trust = 1.0 if self._outputs_read else at.KEPT[1]
         self.forecast = forecast(window, self.model, self._delay, trust=trust, room=self.ambient)
         self._forecast_change = self.forecast - expected
-        self._limits.check(window, sample, expected, self.forecast, self._delay)
+        self._limits.check(window, sample, expected, self.forecast, self._delay, auto=auto)
         if len(window.time) < 3:
             return
         if self.reactor:

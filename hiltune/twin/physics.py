@@ -21,6 +21,7 @@ from hiltune.twin.model import Coil, Twin
 
 Value = Any  # a number, an array or a CasADi expression
 
+_LONGEST_TRAVEL = 3.0  # time constants; a rig that is not there by then gets no nearer
 _NO_LAG = 1e-3  # seconds; stands in for a lag of zero, which an integrator passes straight through
 
 
@@ -86,6 +87,14 @@ def first_rate(twin: Twin, temperature: float, heat: float, cool: float) -> floa
     holding = twin.least_power(temperature)
     rested = resting(twin, temperature, max(holding, 0.0), max(-holding, 0.0))
     return float(warming(twin, rested._replace(**powers)))
+
+
+def travel_seconds(twin: Twin, start: float, end: float, most: float = 100.0) -> float:
+    """About how long the way takes with an output of at `most` so many %."""
+    outputs = (min(most, twin.form.max_heat), 0.0) if end > start else (0.0, most * bool(twin.cold))
+    rate = first_rate(twin, (start + end) / 2, *outputs) * np.sign(end - start)
+    seconds = abs(end - start) * (1 + twin.mass_ratio) / max(rate, 1e-9)
+    return float(min(seconds, _LONGEST_TRAVEL * twin.hot.time_constant * (1 + twin.mass_ratio)))
 
 
 def imbalance(twin: Twin, temperature: Value, heat: Value, cool: Value) -> Value:

@@ -13,6 +13,7 @@ from hiltune.campaign.guided.retune import Retune
 from hiltune.campaign.guided.together import JointAdviser
 from hiltune.campaign.guided.tradeoff import tradeoff
 from hiltune.campaign.refit import refit, with_measured_margins
+from hiltune.experiment.duration import seconds_to_go
 from hiltune.experiment.landing import land
 from hiltune.experiment.margin import make_small_moves
 from hiltune.experiment.step_test import SWINGING, Trials
@@ -27,10 +28,9 @@ from hiltune.settings import Settings
 from hiltune.twin.model import Estimate
 from hiltune.twin.optimise import Caps
 
-_FIRST_RUN_DEAD_TIMES, _RUN_DEAD_TIMES = (
-    55,
-    45,
-)  # with the measurement of its margin, and the last check
+# Dead times and runs to go, before the first run and before a later one. The former hold the
+# settling, the measurement of the margin and the last check.
+_TO_GO = ((42, 1.5), (32, 1.0))
 _FAR_SLOWER = 1.5
 _TOLERATED = 0.15  # of the cap on Ms, by which settings in daily use may pass it
 _WORTH_A_RUN = 0.03  # of Ms, beyond its cap
@@ -111,9 +111,9 @@ class GuidedMethod:
         self._session.store.update_run(glimpse, estimate)
 
     def seconds_left(self, runs: Sequence[Trial]) -> float:
-        return (
-            _RUN_DEAD_TIMES if runs else _FIRST_RUN_DEAD_TIMES
-        ) * self._adviser.twin.apparent_dead_time
+        return seconds_to_go(
+            self._session, self._adviser.twin, *_TO_GO[any(r.number for r in runs)]
+        )
 
     def _go_to_start(self, runs: Sequence[Trial]) -> None:
         """The way there is itself data, so the twin is fitted again before the first step."""

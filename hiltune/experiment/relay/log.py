@@ -41,7 +41,7 @@ class Brief:
     in_mid_move: bool = False  # as the controller was found, so earlier outputs may yet arrive
     in_auto: bool = False  # a swinging loop may be found just as it passes its set point
     trend: float = 0.0  # °C a second, by a longer look than the pulses begin with
-    bursts: bool = False  # whether the heater is known to need them
+    bursts: bool | None = None  # whether the heater needs them, if that is known
     holding: float | None = None  # the mean output of a loop that was found at rest
     swing: Trace | None = None  # the loop's own, up to the moment at which it was taken over
     rested: tuple[float, float] | None = None  # the temperature and output of that rest, for good

@@ -64,7 +64,7 @@ class _Identification:
             began = log.now
             stuck = yield from relay.move(twin, way, ahead)
             near += self._brief.fence(-1) < log.temperature < self._brief.fence(1)
-            if way < 0 and log.unchanged_for > log.now - began:
+            if way < 0 and self._cooled_in_silence(began):
                 # There may be no cooling; but before more is tried, the reading must show life.
                 yield from relay.move(twin, 1, relay.look_ahead(twin))
                 if log.unchanged_for > log.now - began:
@@ -72,6 +72,13 @@ class _Identification:
             twin = yield from self._refit()
             twin = (yield from self._weigh_the_channels()) or twin
         return (yield from self._conclude(twin))
+
+    def _cooled_in_silence(self, began: float) -> bool:
+        """As it also would with the probe out of the bath, or the stirrer stopped."""
+        log, relay = self._log, self._relay
+        is_still = max(log.rise(began, 1), log.rise(began, -1)) < log.noise_floor()
+        is_repeated = relay.heater_works and relay.made[-1] > 1 and not relay.has_learnt(-1)
+        return log.unchanged_for > log.now - began or (is_still and is_repeated)
 
     def _next_way(self, coming: float, moves_near: int, *, must_end: bool) -> int:
         """0 if the test is over. A channel that is still to be learnt goes first, given room."""

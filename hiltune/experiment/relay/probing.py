@@ -107,6 +107,7 @@ class Probe:
             yield from log.hold(round((base + output) / 2, 1), _TIMID_SECONDS, over)
         high, patience = brief.allowed(base + _BURST), brief.patience
         may_burst = way > 0 and "hot_step" in brief.left_out and high > output > base >= 0
+        may_burst &= brief.bursts is not False
         if log.answered_in:  # a step that has levelled off will show no more for a longer wait
             patience = min(patience, _LEVELLED * self._boldness * log.answered_in / self._strength)
             may_burst = may_burst and bool(log.burst)
@@ -201,7 +202,9 @@ class Probe:
         if self._way < 0 and push.moved > self._least:
             log.cooled_in = log.cooled_in or took
         if self._way > 0 and went > 0 and log.answered_in is None:
-            log.burst = self._brief.allowed(self._base + _BURST) * (bursts or self._brief.bursts)
+            log.burst = self._brief.allowed(self._base + _BURST) * bool(
+                bursts or self._brief.bursts
+            )
             if bursts:
                 log.forget(since)  # a fit would take the step that did nothing for a long delay
             # A trend that was misread from the noise also looks like an answer, but moves nothing.

@@ -10,6 +10,7 @@ import numpy as np
 
 from hiltune.analysis.model import Channel, Sample, StepTest
 from hiltune.errors import Fault, HiltuneError, Surprise, Trip
+from hiltune.experiment.duration import seconds_to_go
 from hiltune.experiment.pause import carry_on, harmless_output, hold_harmless
 from hiltune.experiment.relay.found import (
     is_in_mid_move,
@@ -46,7 +47,8 @@ _LEAST_STEP, _THRESHOLD = 4.0, 30.0  # %; the latter is the most that a heater i
 _PATIENCE = 2  # times as long as its first answer took, for which a rig is heated to ask again
 _ANSWER_DELAYS = 6  # that a first answer is taken to need, if something else hid it
 _RESTING = 2  # delays for which the rig is only held after a surprise, before the next fit
-_DEAD_TIMES_TO_GO = (65, 12)  # after the first model: in a guided campaign, and in a quick one
+# Dead times and runs that follow the first model: in a guided campaign, and in a quick one.
+_TO_GO = ((50, 2.0), (10, 0.5))
 
 
 def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None = None) -> Twin:
@@ -168,7 +170,7 @@ class _Attempts:
         self._brief = replace(
             brief,
             allowed_wait=wait,
-            bursts=bool(log.burst),
+            bursts=bool(log.burst) if log.burst or log.answered_at > 0 else brief.bursts,
             in_mid_move=False,
             in_auto=False,
             trend=0.0,
@@ -253,12 +255,11 @@ def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Tw
     with sampler.record("pulses") as recording:
         step: Order | Twin = next(moves)
         longest_wait, vetted = 0.0, None
-        foretold = rig.search.method != "guided"
+        foretold: Twin | None = None
         while isinstance(step, Order):
-            if step.twin and not foretold:
-                foretold = True
-                to_go = _DEAD_TIMES_TO_GO[rig.search.quick]
-                session.expect_to_end(to_go * step.twin.apparent_dead_time)
+            if step.twin and step.twin is not foretold and rig.search.method == "guided":
+                foretold = step.twin
+                session.expect_to_end(seconds_to_go(session, foretold, *_TO_GO[rig.search.quick]))
             longest_wait = max(longest_wait, step.wait)
             if log.fitted and log.fitted is not vetted:
                 # A twin that is refused is no sign that the rig has answered.

@@ -18,6 +18,7 @@ _LEAST_MOVE = 0.15  # °C, beyond the noise
 _STILL_DOSE = 1 / 4  # of the allowance of unanswered heat, that a still reading may be given
 _ALIVE = 10  # samples within which the reading has changed
 _UNSTEADY = 25.0  # % of output
+_SLOWED = 1.4  # times as long for the same move
 _LATE = 3.0  # times as long as it took to make its last turn
 _UNREAD_SHARE, _AT_REST = 1 / 4, 0.6  # of the watch, which is a dead time or more; and °C
 
@@ -51,8 +52,10 @@ def _runs_away(sampler: Sampler, brief: Brief, turns: list[float]) -> bool:
     away = np.maximum.accumulate(way * (trace.temperature - trace.setpoint))
     first, last = np.interp((away[0] + step / 5, away[-1] - step / 5), away, trace.time)
     gathers = away[0] < step / 5 and first - trace.time[0] > 2 * (sampler.now - last)
-    is_halfway = brief.room(way, error + trace.setpoint[-1]) < abs(error)  # to a limit
-    return bool(gathers or (is_halfway and away[-1] > away[0] + step))
+    # Half way to a limit; or two thirds, if it has slowed as though about to turn.
+    is_slowing = sampler.now - last > _SLOWED * (first - trace.time[0])
+    is_far = (1 + is_slowing) * brief.room(way, error + trace.setpoint[-1]) < abs(error)
+    return bool(gathers or (is_far and away[-1] > away[0] + step))
 
 
 def _steady_output(lately: Trace) -> float | None:

@@ -1,0 +1,16 @@
+"""How long the rest of a guided campaign is likely to take."""
+
+from hiltune.session.session import Session
+from hiltune.twin.model import Twin
+from hiltune.twin.physics import travel_seconds
+
+_UNHURRIED = 2.0  # times as long as at full output, that a loop takes over a step
+
+
+def seconds_to_go(session: Session, twin: Twin, dead_times: float, runs: float) -> float:
+    """A weak or capped channel takes far longer over the way to the test and each leg."""
+    test, sampler = session.rig.step_test, session.sampler
+    way_there = travel_seconds(twin, sampler.latest.temperature, test.start, sampler.max_output)
+    ends = (test.start, test.target)
+    legs = sum(travel_seconds(twin, *each, sampler.max_output) for each in (ends, ends[::-1]))
+    return dead_times * twin.apparent_dead_time + way_there + runs * _UNHURRIED * legs
