@@ -148,7 +148,9 @@ class Settling:
 
         That is what holds the rig, and what the error adds to it.
         """
-        sampler, delay, twin = self._sampler, self._model.dead_time, self._twin
+        sampler, twin = self._sampler, self._twin
+        # The crest of a sluggish loop's swing would pass for a creep.
+        delay = max(self._model.dead_time, self._loop_time() / 2)
         is_due = sampler.now - self._hastened[-1] > _HASTEN_AFTER * delay
         can = sampler.controller.reads_output and not sampler.guard.reactor
         if not (twin and is_due and can and sampler.reading.settings.ti):
@@ -167,6 +169,12 @@ class Settling:
         heat, cool = outputs(law, float(law.demand(lately.heat, lately.cool).mean()) + creep.level)
         self._hastened.append(sampler.now)
         return round(heat - cool * bool(twin.cold), 1)
+
+    def _loop_time(self) -> float:
+        """The seconds in which the proportional action undoes most of an error."""
+        latest, hot, cold = self._sampler.latest, self._model.hot, self._model.cold
+        channel, way = (cold, -1) if cold and latest.cool > latest.heat else (hot, 1)
+        return 1 / (channel.slope * self._sampler.law.gain(way) + 1 / channel.time_constant)
 
     def is_within(self, share: float, *, widened: float = 1.0) -> bool:
         """Whether the error has stayed in the band for long enough, and is too slow to leave it."""

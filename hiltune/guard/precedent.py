@@ -134,7 +134,8 @@ class Precedent:
         self._most_heat = max(self._most_heat, row.heat)
         if self._settled:  # later on, a lifted lid or a probe that was put back would count too
             return
-        self._dash.see(row)
+        # The level lags, and catches up in a rush when the samples come closer together.
+        self._dash.see(row._replace(level=window.reading[-2]))
         if not self._takes_answers:
             return
         change = row.heat - row.cool - before.heat + before.cool

@@ -64,15 +64,16 @@ class Response:
         observer, time, level = self.observer, window.time[-1], window.level[-1]
         miss = observer.miss(window)
         sign, push = 1 if miss > 0 else -1, self._astray
-        if not (miss and push and push.sign == sign):
+        pushed = sign * (window.heat[-1] - window.cool[-1])
+        # A move that the other channel is making is no move the wrong way.
+        if not (miss and push and push.sign == sign) or pushed < -at.SURPLUS:
             self._astray = Push(sign, time, level, has_worked=True)
             return None
         push.see(time, level)
         if now.moves_are_proof and push.is_felt(window.noise_floor, abs(miss)):
             observer.anchor(window)
             return None
-        pushing = sign * (window.heat[-1] - window.cool[-1]) > 0
-        if abs(miss) < at.ASTRAY or not pushing:
+        if abs(miss) < at.ASTRAY or pushed <= 0:
             return None
         due = push.moved + abs(miss)
         # A worked-out output may be wrong.

@@ -41,6 +41,7 @@ class Evidence:
         self.heater_was_known = False
         self._start = prior  # where a fit sets out from, if there is none yet
         self.is_explained = False
+        self._used = set[int]()  # the channels that were on in the fit's record
 
     @property
     def _traces(self) -> list[Trace]:
@@ -56,7 +57,9 @@ class Evidence:
         fits = plain_fits(segments(self._traces), self.brief.middle, cooling=cooling, prior=prior)
         self.fit = fit = next(filter(self._is_possible, fits[1]), self.fit or fits[1][0])
         twin, self.is_explained = fit.twin, explains(fit)
-        log.fitted = twin
+        log.fitted, whole = twin, Trace.join(self._traces)
+        self._used = {way for way, on in ((1, whole.heat), (-1, whole.cool)) if np.nanmax(on) > 0}
+        self._used |= {1} if not fit.structure.heats else set()  # it mirrors the fan
         if log.doubt:
             # A young twin is often wrong. But no twin explains a rig that broke along the way.
             if not is_credible(fit, log.twin):
@@ -77,7 +80,7 @@ class Evidence:
         return max(100 * each.slope * each.dead_time for each in model.channels) < _IMPOSSIBLE
 
     def spread(self, way: int) -> float:
-        if self.fit is None or way not in self.ways:
+        if self.fit is None or way not in self.ways or way not in self._used:
             return math.inf
         side, twin = "hot" if way > 0 else "cold", self.fit.twin
         delay = twin.delays[self.ways.index(way)]

@@ -14,7 +14,7 @@ _LISTENING_SAMPLES = 20
 _TIMID_SECONDS = 20.0  # a rig that answers within these may be strong, so gets half the step
 _WAITS_FOR_REST = 3
 _REST, _LONGER = 1.2, 2.5  # times a probe's length: its rest, and the next probe on a moving rig
-_LEVELLED = 8  # times as long as its first answer took
+_LEVELLED, _STALLED = 8, 3  # times as long as its first answer took
 _LOOKS, _FIRST_LOOK = 4, 1 / 4  # fits in a rest, and the share of it before the first
 _ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
 _RELAY_CYCLES = 60.0  # seconds in which a heater's relay is sure to heed a step, unlike a burst
@@ -98,6 +98,22 @@ class Probe:
             self._first_stirred = min(self._first_stirred, push.elapsed)
         return push.elapsed > _LEVELLED * self._first_stirred
 
+    def _has_stalled(self) -> bool:
+        """The rig has long had the time in which it once answered such a step, and has not."""
+        took, push = self._log.answered_in, self.push
+        is_late = self._way > 0 and took and push.elapsed > _STALLED * took
+        return bool(is_late and push.furthest < self._least / self._boldness)
+
+    def _falls_back(self, reached: float) -> Generator[Order, Samples, bool]:
+        """It does if the step was holding it up, where its first answer had left it."""
+        log, least = self._log, self._least / self._boldness / 2
+        if self._way < 0 or not log.answered_in:
+            return False
+        yield from log.hold(
+            self._base, _STALLED * log.answered_in, lambda: log.temperature < reached - least
+        )
+        return log.temperature < reached - least
+
     def _step(self) -> Generator[Order, Samples, float]:
         """Returns the °C a second at which the rig had begun to move before any bursts, or 0."""
         log, brief, base, way, over = self._log, self._brief, self._base, self._way, self._is_over
@@ -123,7 +139,9 @@ class Probe:
         steady = max(early, min(steady / 4, _RELAY_CYCLES)) if may_press else steady
         if log.now == self.push.began or not over():
             yield from log.hold(
-                output, steady, lambda: over() or (may_burst and self._has_levelled())
+                output,
+                steady,
+                lambda: over() or self._has_stalled() or (may_burst and self._has_levelled()),
             )
         if may_burst and steady and self.push.moved > self._least / 3 and not over():
             # It has begun to answer, so the hint of its time scale was wrong.
@@ -148,6 +166,8 @@ class Probe:
         levelled, reached, ended = not self._is_over(), log.temperature, log.now
         # A step that only holds the rig lets it dip, and brings it back.
         if levelled and push.furthest < least / self._boldness:
+            if (yield from self._falls_back(reached)):
+                return Answer(1, faint=True)
             raise push.surprise(least)
         went = (push.gained > least / 2) - (push.gained < -least / 2)
         since = self._bursts_from or push.began
@@ -209,7 +229,7 @@ class Probe:
                 log.forget(since)  # a fit would take the step that did nothing for a long delay
             # A trend that was misread from the noise also looks like an answer, but moves nothing.
             if max(reached, log.temperature) - self._was > self._least:
-                log.answered_in = took
+                log.answered_in, log.first_rise = took, log.rise(since)
                 log.answered_at = 0.0 if log.burst else self._output
 
     def _comes_to_rest(self, way: int, seconds: float) -> Generator[Order, Samples, bool]:

@@ -45,6 +45,7 @@ _MOST_REPEATS, _GAP_WAITS = 3, 30
 _MOST_SURPRISES = 5  # from a rig that answers in between
 _LEAST_STEP, _THRESHOLD = 4.0, 30.0  # %; the latter is the most that a heater is taken to ignore
 _PATIENCE = 2  # times as long as its first answer took, for which a rig is heated to ask again
+_FAINT = 1 / 5  # of the step
 _ANSWER_DELAYS = 6  # that a first answer is taken to need, if something else hid it
 _RESTING = 2  # delays for which the rig is only held after a surprise, before the next fit
 # Dead times and runs that follow the first model: in a guided campaign, and in a quick one.
@@ -163,6 +164,9 @@ class _Attempts:
         unspent = 0.0 if self._prior or brief.logged else brief.patience - lasted
         wait = _PATIENCE * took if took else unspent
         wait = min(wait, _PATIENCE * (brief.allowed_wait or math.inf))  # a drifting room is slow
+        look = min(wait, lasted)
+        # What is left of the rig's fall could hide a faint answer, and more of that does no harm.
+        wait *= 2 if log.first_rise < _FAINT * brief.test.step else 1
         if not (self._left and wait > 0 and sampler.controller.reads_output):
             trip = causes.unanswered_again(first, surprise) if first else surprise.as_trip()
             raise trip from surprise
@@ -181,7 +185,7 @@ class _Attempts:
         if brief.rested and brief.rested[1] < 0:  # a rig that warms itself must have its fan
             holding = brief.rested[1]
         with _starting_again(sampler, brief, holding) as steadying:
-            wait_for_calm(sampler, steadying, brief, min(wait, lasted))
+            wait_for_calm(sampler, steadying, brief, look)
         if max(sampler.latest.heat, sampler.latest.cool) < IDLE:
             # A heater that first answered on top of its holding output may have a threshold.
             step = max(brief.hot_step, min(log.answered_at, _THRESHOLD))
