@@ -43,6 +43,13 @@ def may_be_watched(reading: Reading, rig: Rig) -> bool:
     return reading.mode == "auto" and running and (near or low <= reading.setpoint <= high)
 
 
+def may_be_wound_up(reading: Reading, rig: Rig) -> bool:
+    """A loop that is not pushing toward its set point may be about to brake a wide swing."""
+    error, (low, high) = reading.setpoint - reading.temperature, range_about(rig, *rig.test.extent)
+    is_near = abs(error) < _WIDEST_SWING * rig.test.step and low <= reading.setpoint <= high
+    return reading.mode == "auto" and is_near and error * (reading.heat - reading.cool) <= 0
+
+
 def may_feign_an_answer(reading: Reading, rig: Rig) -> bool:
     """Whether the earlier outputs may have been far larger than a first pulse."""
     mild = max(reading.heat, reading.cool) <= _MILD * rig.identify.hot_step

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from hiltune.analysis.signals import trend
 from hiltune.experiment.relay.found import is_far_from_the_room
 from hiltune.experiment.relay.log import Brief
@@ -73,7 +75,10 @@ class Steadying:
 
     def _give(self) -> None:
         level = self._sampler.guard.window.level[-1]
-        is_in_range = self._brief.fence(-1) < level < self._brief.fence(1)
+        # What has been given already will take it further yet.
+        further = level + np.sign(self._holding) * self._brief.test.step / 3
+        low, high = self._brief.fence(-1), self._brief.fence(1)
+        is_in_range = bool(low < min(level, further) and max(level, further) < high)
         self._holding *= is_in_range or not self._was_in_range
         self._was_in_range |= is_in_range
         self._sampler.manual(self._holding * is_in_range)

@@ -16,13 +16,14 @@ from hiltune.experiment.relay.found import (
     is_in_mid_move,
     is_swinging,
     may_be_watched,
+    may_be_wound_up,
     may_feign_an_answer,
 )
 from hiltune.experiment.relay.log import Brief, Log, Order, Samples
 from hiltune.experiment.relay.plan import identify
 from hiltune.experiment.relay.probing import StillMoving
 from hiltune.experiment.relay.quieting import Steadying, wait_for_a_steady_trend, wait_for_calm
-from hiltune.experiment.relay.swing import in_words, watch_the_loop
+from hiltune.experiment.relay.swing import in_words, is_rushing, watch_the_loop
 from hiltune.experiment.relay.unread import attempt_moves
 from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
@@ -109,11 +110,16 @@ class _Attempts:
         earlier = session.stored().since_arriving(session.store.runs(session.id))
         if any(run.kind == "pulses" for run in earlier):
             _let_old_pulses_pass(session, self._brief)
-        elif may_be_watched(sampler.reading, session.rig) and sampler.controller.reads_output:
-            self._watch(swinging=is_swinging(sampler.reading, session.rig))
+        elif sampler.controller.reads_output:
+            if may_be_watched(sampler.reading, session.rig):
+                self._watch(swinging=is_swinging(sampler.reading, session.rig))
+            elif may_be_wound_up(sampler.reading, session.rig) and is_rushing(sampler, self._brief):
+                self._watch(swinging=True)
 
     def _watch(self, *, swinging: bool) -> None:
-        self._brief = _watch(self._session, self._brief, self._began, swinging=swinging)
+        self._brief = _watch(
+            self._session, self._brief, self._began, swinging=swinging, again=self._watches > 0
+        )
         self._watches += 1
 
     def _attempt(self, log: Log) -> Twin | None:
@@ -201,13 +207,13 @@ def _starting_again(sampler: Sampler, brief: Brief, holding: float) -> Iterator[
     sampler.guard.start_afresh()
 
 
-def _watch(session: Session, brief: Brief, began: float, *, swinging: bool) -> Brief:
+def _watch(session: Session, brief: Brief, began: float, *, swinging: bool, again: bool) -> Brief:
     """A rig that may be `swinging` may only be at the turn of a slow swing, so is given longer."""
     sampler = session.sampler
     hint = min(brief.own_ti / 8, brief.patience / 16)
     brief = replace(brief, rested=None)
     least, widest = max(swinging * brief.patience / 8, hint), math.inf
-    if sampler.now > began:  # a swing that passed for rest at first is slow and small
+    if again:  # a swing that passed for rest at first is slow and small
         least, widest = max(sampler.now - began, 8 * hint), brief.test.step
     swing, holding = watch_the_loop(sampler, brief, least=least, widest=widest)
     if swing:

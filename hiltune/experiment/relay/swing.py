@@ -12,7 +12,7 @@ from hiltune.experiment.relay.log import Brief
 from hiltune.session.sampler import Sampler
 
 _TURNS = 3  # which span a whole cycle
-_LISTENING, _SHORTEST_WAIT = 6.0, 0.2  # seconds
+_LISTENING, _GLANCE, _SHORTEST_WAIT = 6.0, 3.0, 0.2  # seconds
 _SAMPLES = 60  # in the time so far
 _LEAST_MOVE = 0.15  # °C, beyond the noise
 _STILL_DOSE = 1 / 4  # of the allowance of unanswered heat, that a still reading may be given
@@ -50,12 +50,27 @@ def _runs_away(sampler: Sampler, brief: Brief, turns: list[float]) -> bool:
         return False
     trace, way = sampler.trace(), 1 if error > 0 else -1
     away = np.maximum.accumulate(way * (trace.temperature - trace.setpoint))
-    first, last = np.interp((away[0] + step / 5, away[-1] - step / 5), away, trace.time)
+    # An averaged reading moves in steps, each of which took as long as the wait for it.
+    renewed = np.append(True, np.diff(trace.temperature) != 0)
+    marks = (away[0] + step / 5, away[-1] - step / 5)
+    first, last = np.interp(marks, away[renewed], trace.time[renewed])
     gathers = away[0] < step / 5 and first - trace.time[0] > 2 * (sampler.now - last)
     # Half way to a limit; or two thirds, if it has slowed as though about to turn.
     is_slowing = sampler.now - last > _SLOWED * (first - trace.time[0])
     is_far = (1 + is_slowing) * brief.room(way, error + trace.setpoint[-1]) < abs(error)
     return bool(gathers or (is_far and away[-1] > away[0] + step))
+
+
+def is_rushing(sampler: Sampler, brief: Brief) -> bool:
+    """Leaves the controller in charge for a few seconds, to see whether the rig moves fast."""
+    window = sampler.guard.window
+    end, was = sampler.now + _GLANCE, window.level[-1]
+    with sampler.record("wait"):
+        while sampler.now < end and not sampler.guard.near_limit:
+            sampler.tick(_SHORTEST_WAIT)
+            if abs(window.level[-1] - was) > brief.test.step / 10 + window.noise_floor:
+                return True
+    return False
 
 
 def _steady_output(lately: Trace) -> float | None:

@@ -25,6 +25,7 @@ _GROWTH, _TRIAL_GROWTH = 3.0, 5.0  # of a push over the largest that was answere
 _SECOND_LEVEL, _BELOW_THE_BURSTS = 1.6, 0.7  # of the heat that was first answered
 _SECOND_COOLING = 2.5  # times the first
 _SHARE_OF_ROOM = 0.85  # up to the edge of the range, that a move may use at the very worst
+_LATCHED = 0.6  # of that room, for the cooling's own work in one cycle of a valve
 _RELAY_CYCLE, _BRIEFEST = 30.0, 0.2  # seconds
 _DOSE_GROWTH = 4.0  # of cooling that has not shown yet, since a valve may have missed the last
 _BRIEF_MOVES = 3  # of cooling, after which a pulsed valve's luck has evened out
@@ -115,7 +116,7 @@ class Relay:
             way * (brief.fence(way) - was), min(step, brief.room(way, was)) / 4
         )
         if not self.largest[way]:
-            room = min(room, _UNTRIED_SHARE * brief.room(way, was))
+            room = min(_SHARE_OF_ROOM * room, _UNTRIED_SHARE * brief.room(way, was))
         # Turning the other channel off moves the rig too, so only a large move shows this one.
         least = step if feeling or self.needs_a_fair_trial(way) else step / 3
         distance = min(max(way * (brief.goal(way) - was), least), room)
@@ -192,6 +193,12 @@ class Relay:
         elif way < 0 and self.made[way] == 1:  # a curved valve is far weaker at its foot
             lasting = sizer.lasting(2 * likely_valve_cycle(self._delay(twin)), room)
             least = max(least, min(_SECOND_COOLING * largest, lasting))
+        if way < 0 and evidence.knows(way) and not evidence.cooling_is_feeble:
+            # A pulsed valve may keep to a brief push for the whole of its cycle.
+            whole = sizer.output_for(_LATCHED * room / likely_valve_cycle(self._delay(twin)))
+            most = min(
+                most, max(whole, step + max(holding, 0), evidence.fair_trial(way, self.resting))
+            )
         most = min(most, brief.max_output)
         return sizer.furthest((min(least, most), most), distance, room, seconds)
 

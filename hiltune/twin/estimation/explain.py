@@ -95,7 +95,7 @@ def plain_fits(
 
 def _bent_as_before(record: Sequence[Segment], plain: Fit, reference: float, prior: Twin) -> Fit:
     """Starts from the known curve, since a straight fit of a curved heater is a bad start."""
-    curved = replace(plain.structure, lags=True, curved=True)
+    curved = replace(plain.structure, lags=True, curved=True, second_mass=bool(prior.mass_ratio))
     first = fit(Problem(curved, prior, reference, record), values_of(prior, reference), passes=1)
     bent = _curved(first, record, reference, first.twin)
     straight = Problem(plain.structure, prior, reference, record).errors(plain.values)
