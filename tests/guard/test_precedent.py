@@ -39,6 +39,19 @@ def test_a_twin_too_slow_for_the_first_answer_is_denied(noise):
     assert precedent.denied_by(replace(TRUE, hot=Channel(0.3, 300, 45))) is None
 
 
+def test_one_step_of_an_averaged_reading_is_no_quick_answer():
+    rig = block({"hot_gain": 5}, sensor={"average": 30, "renewal": 30})
+    precedent, window = Precedent(), Window(longest_average=10)
+    rig.set_mode("manual")
+    for output in np.repeat([0.0, 4, 4, 4], 300):
+        rig.set_output(float(output))
+        window.add(Sample(rig.time, rig.reading, np.nan, *rig.outputs))
+        if len(window.time) > 2:
+            precedent.see(window)
+        rig.advance(0.2)
+    assert precedent.denied_by(replace(TRUE, hot=Channel(2.5, 300, 60))) is None
+
+
 def test_a_first_answer_to_cooling_counts_too():
     precedent = seen(block(), [0, -20, -20, 0])
     assert precedent.denied_by(replace(UNSTIRRED, cold=Channel(0.6, 10_000, 220))).sign == -1

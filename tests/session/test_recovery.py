@@ -77,6 +77,7 @@ def test_an_error_in_hiltune_takes_the_same_way_out(lab):
 def test_restore_after_a_kill(lab, command, moment):
     killed(lab, moment)
     assert "hiltune restore" in command("check", lab.path)[1]
+    assert "hiltune restore" in command("tune", lab.path, "--dry-run")[2]
     assert command("restore", lab.path)[0] == 0
     lab.assert_ended("interrupted")
     writes = len(lab.simulator.writes)

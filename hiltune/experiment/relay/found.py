@@ -21,8 +21,7 @@ def is_in_mid_move(reading: Reading, test: StepTest) -> bool:
 
 def is_swinging(reading: Reading, rig: Rig) -> bool:
     """A loop that pushes hard may be at the turn of a swing, however still it looks."""
-    error, settings = reading.setpoint - reading.temperature, reading.settings
-    band = rig.span * (settings.xp_h if error > 0 else settings.xp_c) / 100
+    error, band = reading.setpoint - reading.temperature, _band(reading, rig)
     # A law in velocity form may have dropped its output already, so the band counts too.
     hard = _is_flat_out(reading) or abs(error) > max(band / 2, 2 * rig.test.band)
     if abs(error) > band and abs(error) < _WIDEST_SWING * rig.test.step:
@@ -44,10 +43,14 @@ def may_be_watched(reading: Reading, rig: Rig) -> bool:
 
 
 def may_be_wound_up(reading: Reading, rig: Rig) -> bool:
-    """A loop that is not pushing toward its set point may be about to brake a wide swing."""
+    """A loop that pushes far less than its band calls for may be about to brake a wide swing."""
     error, (low, high) = reading.setpoint - reading.temperature, range_about(rig, *rig.test.extent)
     is_near = abs(error) < _WIDEST_SWING * rig.test.step and low <= reading.setpoint <= high
-    return reading.mode == "auto" and is_near and error * (reading.heat - reading.cool) <= 0
+    toward = (reading.heat - reading.cool) * (1 if error > 0 else -1)
+    due = 100 * abs(error) / max(_band(reading, rig), 1e-3)
+    return (
+        reading.mode == "auto" and is_near and toward < min(due / 2, _MILD * rig.identify.hot_step)
+    )
 
 
 def may_feign_an_answer(reading: Reading, rig: Rig) -> bool:
@@ -55,6 +58,12 @@ def may_feign_an_answer(reading: Reading, rig: Rig) -> bool:
     mild = max(reading.heat, reading.cool) <= _MILD * rig.identify.hot_step
     harmless = mild and _is_just_switched_on(reading, rig) and not is_swinging(reading, rig)
     return is_in_mid_move(reading, rig.step_test) and not harmless
+
+
+def _band(reading: Reading, rig: Rig) -> float:
+    """In °C, of the channel that the error calls for."""
+    is_cold = reading.setpoint > reading.temperature
+    return rig.span * (reading.settings.xp_h if is_cold else reading.settings.xp_c) / 100
 
 
 def _is_flat_out(reading: Reading) -> bool:

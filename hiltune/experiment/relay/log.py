@@ -21,7 +21,7 @@ _SHORTEST_WAIT = 0.1
 _QUIET = 0.25  # °C, as a noise floor
 _USUAL_COUNT = 0.1  # °C
 _BURST_SECONDS = 3.0
-_LIKE_HOLDING = (0.8, 1.25)  # times the output that held the rig before the test
+_LIKE_HOLDING = (0.92, 1.25)  # times the output that held the rig before the test
 _GOLDEN = 0.6180339887
 
 

@@ -26,6 +26,16 @@ def test_the_time_left_never_runs_out(now):
     assert 0 < least < left < most and most > 1000 - now
 
 
+def test_the_time_left_allows_for_a_capped_heater_and_a_large_step(tmp_path):
+    told = []
+    changes = {"limits": {"max_output": 30}, "test": {"step": 10, "max_duration": 20_000}}
+    with block(tmp_path, {"hot_time_constant": 3000}) as (_, rig):
+        campaign = tune(rig.changed(search={"max_runs": 1}, **changes), progress=told.append)
+    ranges = [(each.sample.time, each.seconds_range) for each in told if each.seconds_range]
+    assert campaign["status"] == "finished" and len(ranges) > 5
+    assert all(now + most > campaign["rig_seconds"] for now, (_, most) in ranges)
+
+
 def test_one_campaign_visits_each_temperature_and_suits_all(tmp_path, command):
     with block(tmp_path) as (simulator, rig):
         changes = {"test": {"temperatures": [25, 45]}, "search": {"quick": True}}

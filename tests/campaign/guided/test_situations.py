@@ -157,3 +157,70 @@ def test_a_heater_that_has_worked_is_not_said_to_be_wired_wrongly(kind):
     assert result["status"] == "failed" and "wired" not in result["reason"]
     assert "stirrer" in result["reason"] and "was not felt" in result["reason"]
     assert result["extremes"][1] < rig.limits[1]
+
+
+def hot_rig(plant, sensor, controller, met_at=0):
+    start, sensor = controller["setpoint"], {"lag": 0, "quantisation": 0.1} | sensor
+    tables = {"plant": {"heater_lag": 0} | plant, "sensor": sensor, "controller": controller}
+    return rig_of(tables, start=start, warm_up=met_at)
+
+
+WIDE_SWINGS = {
+    "wound up, and rising by 2 °C a second": hot_rig(
+        {"capacity": 331, "loss": 0.395, "coil": 27.1, "coolant": 8.29, "heater_lag": 7.48}
+        | {"hot_dead_time": 10, "cold_dead_time": 9.94},
+        {"lag": 1.55},
+        {"setpoint": 86, "xp_h": 4.5, "xp_c": 8.6, "ti": 46},
+        met_at=4457,
+    ),
+    "read in steps, as an average": hot_rig(
+        {"capacity": 4100, "loss": 10.5, "coil": 5.65, "coolant": -2.39}
+        | {"hot_dead_time": 79.8, "cold_dead_time": 84.6},
+        {"average": 50.9, "renewal": 6.62},
+        {"setpoint": 72, "xp_h": 2.3, "xp_c": 1, "ti": 204, "cool_ti": 677, "cool_td": 16.9},
+        met_at=21_193,
+    ),
+    "more than half way to a limit": hot_rig(
+        {"capacity": 3480, "loss": 5.99, "coil": 8.64, "coolant": 48.7, "heater_dimmer": True}
+        | {"hot_dead_time": 79.8, "cold_dead_time": 56.3, "heater_lag": 50.8},
+        {"lag": 14.4},
+        {"setpoint": 57, "xp_h": 2.1, "xp_c": 1.2, "ti": 324, "anti_windup": "none"},
+        met_at=36_249,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WIDE_SWINGS)
+def test_a_wide_swing_is_left_to_its_loop_until_it_has_turned(name):
+    result = enter(rig := WIDE_SWINGS[name], "quick")
+    low, high = own_swing(replace(rig, situations=("found swinging",)))
+    assert result["status"] == "finished", result["reason"]
+    assert low - 1 < result["extremes"][0] and result["extremes"][1] < high + 3 < rig.limits[1]
+
+
+def test_a_heavy_vessel_on_a_dimmer_is_warmed_up_without_a_surprise():
+    rig = hot_rig(
+        {"capacity": 17_100, "loss": 13.1, "coil": 5.27, "coolant": 4.74, "heater_dimmer": True}
+        | {
+            "hot_dead_time": 40,
+            "cold_dead_time": 36.6,
+            "second_mass": 0.56,
+            "second_mass_lag": 266,
+        },
+        {"noise": 0.04},
+        {"setpoint": 63, "xp_h": 1.5, "xp_c": 0.5, "ti": 350},
+    )
+    result = enter(rig, "quick")
+    assert not [text for text in result["warnings"] if "does not explain" in text]
+    assert Truth(rig).ms(Settings(**result["settings"])) < 2.3
+
+
+def test_cooling_is_not_raised_again_and_again_once_the_stirrer_has_stopped():
+    plant = {"model": "two-channel", "hot_gain": 31, "hot_time_constant": 19_400, "heater_lag": 141}
+    plant |= {"cold_gain": 33, "cold_time_constant": 23_400}
+    plant |= {"hot_dead_time": 200, "cold_dead_time": 242}
+    controller = {"xp_h": 63, "xp_c": 55, "ti": 1999}
+    config = SimConfig(plant=plant, sensor={"lag": 23, "quantisation": 0.1}, controller=controller)
+    rig = replace(rig_of({}, start=25), config=config, dead_time=365)
+    result = enter(rig, "guided", lambda rig: rig.inject(Fault(kind="stirrer-stopped", at=2700)))
+    assert result["status"] == "failed" and result["extremes"][0] > rig.limits[0]
