@@ -2,9 +2,9 @@
 
 import math
 
-from hiltune.experiment.relay.sizing import Ahead, look_ahead
 from hiltune.session.sampler import Sampler
 from hiltune.session.session import Session
+from hiltune.twin.ahead import Ahead, look_ahead
 from hiltune.twin.model import Twin
 from hiltune.twin.physics import first_rate
 
@@ -16,7 +16,6 @@ _SAMPLES_A_DELAY = 10
 
 
 def ahead_of(sampler: Sampler, twin: Twin) -> Ahead:
-    """Where the rig will be once the outputs that it has been given have all arrived."""
     return look_ahead(twin, sampler.guard.window.trace(), twin.apparent_dead_time)
 
 

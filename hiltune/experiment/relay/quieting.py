@@ -17,8 +17,35 @@ _CALM = 0.15  # °C in one look, beyond the noise
 _CHANGED, _STEADY, _SPENT = 0.7, (0.8, 1.03), 1 / 4
 
 
+class Steadying:
+    """Samples under the output that holds the rig. Out of the range, that is not holding it.
+
+    With its output off, a rig that is held far from the room would leave the range at once.
+    """
+
+    def __init__(self, sampler: Sampler, brief: Brief, holding: float) -> None:
+        self._sampler, self._brief = sampler, brief
+        is_far = is_far_from_the_room(sampler.reading) and abs(holding) < _MOST_HOLDING
+        self._holding, self._was_in_range = round(holding, 1) * is_far, False
+        self._give()
+
+    def _give(self) -> None:
+        level = self._sampler.guard.window.level[-1]
+        # What has been given already will take it further yet.
+        further = level + np.sign(self._holding) * self._brief.test.step / 3
+        low, high = self._brief.fence(-1), self._brief.fence(1)
+        is_in_range = bool(low < min(level, further) and max(level, further) < high)
+        self._holding *= is_in_range or not self._was_in_range
+        self._was_in_range |= is_in_range
+        self._sampler.manual(self._holding * is_in_range)
+
+    def tick(self, period: float) -> None:
+        self._give()
+        self._sampler.tick(max(period, 0.1))
+
+
 def wait_for_a_steady_trend(
-    sampler: Sampler, steadying: "Steadying", brief: Brief, began: float, *, swinging: bool
+    sampler: Sampler, steadying: Steadying, brief: Brief, began: float, *, swinging: bool
 ) -> float:
     """The dead time is unknown, but once the last outputs have arrived the pace changes.
 
@@ -48,7 +75,7 @@ def wait_for_a_steady_trend(
     return rates[-1] if rates else 0.0
 
 
-def wait_for_calm(sampler: Sampler, steadying: "Steadying", brief: Brief, look: float) -> None:
+def wait_for_calm(sampler: Sampler, steadying: Steadying, brief: Brief, look: float) -> None:
     """Until the reading keeps still for a `look`, so that any rise after it must be an answer."""
     window, end = sampler.guard.window, sampler.now + _LONGEST_LEGS * brief.test.max_duration
     with sampler.record("wait"):
@@ -59,33 +86,6 @@ def wait_for_calm(sampler: Sampler, steadying: "Steadying", brief: Brief, look: 
                 levels.append(window.level[-1])
             if max(levels) - min(levels) < _CALM + window.noise_floor:
                 return
-
-
-class Steadying:
-    """Samples under the output that holds the rig. Out of the range, that is not holding it.
-
-    With its output off, a rig that is held far from the room would leave the range at once.
-    """
-
-    def __init__(self, sampler: Sampler, brief: Brief, holding: float) -> None:
-        self._sampler, self._brief = sampler, brief
-        is_far = is_far_from_the_room(sampler.reading) and abs(holding) < _MOST_HOLDING
-        self._holding, self._was_in_range = round(holding, 1) * is_far, False
-        self._give()
-
-    def _give(self) -> None:
-        level = self._sampler.guard.window.level[-1]
-        # What has been given already will take it further yet.
-        further = level + np.sign(self._holding) * self._brief.test.step / 3
-        low, high = self._brief.fence(-1), self._brief.fence(1)
-        is_in_range = bool(low < min(level, further) and max(level, further) < high)
-        self._holding *= is_in_range or not self._was_in_range
-        self._was_in_range |= is_in_range
-        self._sampler.manual(self._holding * is_in_range)
-
-    def tick(self, period: float) -> None:
-        self._give()
-        self._sampler.tick(max(period, 0.1))
 
 
 def _has_settled(rates: list[float], *, has_turned: bool) -> bool:

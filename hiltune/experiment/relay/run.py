@@ -1,4 +1,4 @@
-"""Carries out the relay test on the rig."""
+"""The relay test from its beginning to a rough twin, however many attempts that takes."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from hiltune.analysis.model import Channel, Sample, StepTest
-from hiltune.errors import Fault, HiltuneError, Surprise, Trip
-from hiltune.experiment.duration import seconds_to_go
-from hiltune.experiment.pause import carry_on, harmless_output, hold_harmless
+from hiltune.errors import HiltuneError, Surprise
+from hiltune.experiment.pause import carry_on, harmless_output
+from hiltune.experiment.relay.driving import attempt_pushes, compile_the_twin
 from hiltune.experiment.relay.found import (
     is_in_mid_move,
     is_swinging,
@@ -19,38 +16,27 @@ from hiltune.experiment.relay.found import (
     may_be_wound_up,
     may_feign_an_answer,
 )
-from hiltune.experiment.relay.log import Brief, Log, Order, Samples
-from hiltune.experiment.relay.plan import identify
+from hiltune.experiment.relay.log import Brief, Log
 from hiltune.experiment.relay.probing import StillMoving
 from hiltune.experiment.relay.quieting import Steadying, wait_for_a_steady_trend, wait_for_calm
 from hiltune.experiment.relay.swing import in_words, is_rushing, watch_the_loop
 from hiltune.experiment.relay.unread import attempt_moves
-from hiltune.experiment.settling import retry_time
 from hiltune.guard import causes
 from hiltune.guard.thresholds import IDLE
-from hiltune.history.records import Outcome
 from hiltune.ranks import Rank
 from hiltune.rig.file import Rig
 from hiltune.session.sampler import Sampler
 from hiltune.session.session import Session
 from hiltune.session.space import has_cooling
-from hiltune.settings import PAPER_START
-from hiltune.twin.estimation.estimate import estimate
-from hiltune.twin.estimation.law import Spell, fit_forms
-from hiltune.twin.estimation.record import Control, LoggedTest
+from hiltune.twin.estimation.record import LoggedTest
 from hiltune.twin.model import Twin
-from hiltune.twin.objective import Objective
-from hiltune.twin.predict import predict_leg
 
-_MOST_REPEATS, _GAP_WAITS = 3, 30
+_MOST_REPEATS = 3
 _MOST_SURPRISES = 5  # from a rig that answers in between
 _LEAST_STEP, _THRESHOLD = 4.0, 30.0  # %; the latter is the most that a heater is taken to ignore
 _PATIENCE = 2  # times as long as its first answer took, for which a rig is heated to ask again
 _FAINT = 1 / 5  # of the step
 _ANSWER_DELAYS = 6  # that a first answer is taken to need, if something else hid it
-_RESTING = 2  # delays for which the rig is only held after a surprise, before the next fit
-# Dead times and runs that follow the first model: in a guided campaign, and in a quick one.
-_TO_GO = ((50, 2.0), (10, 0.5))
 
 
 def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None = None) -> Twin:
@@ -61,7 +47,7 @@ def relay_test(session: Session, prior: Twin | None, logged: LoggedTest | None =
     rig, sampler = session.rig, session.sampler
     session.phase("identifying")
     if rig.connection.clock != "stepped":
-        sampler.meanwhile(partial(_compile, unread=not sampler.controller.reads_output))
+        sampler.meanwhile(partial(compile_the_twin, unread=not sampler.controller.reads_output))
     brief = Brief(
         rig.step_test,
         rig.limits.min_temperature,
@@ -128,7 +114,7 @@ class _Attempts:
         self._brief = replace(brief, swing=None, holding=None)
         try:
             if self._sampler.controller.reads_output:
-                rough = _attempt(session, brief, self._prior, log)
+                rough = attempt_pushes(session, brief, self._prior, log)
             else:
                 rough = attempt_moves(session, brief, self._prior)
         except StillMoving:
@@ -241,60 +227,6 @@ def _quieten(session: Session, brief: Brief, began: float, *, swinging: bool = F
     return replace(brief, in_auto=False, in_mid_move=brief.in_mid_move and may_turn, trend=trend)
 
 
-def _attempt(session: Session, brief: Brief, prior: Twin | None, log: Log) -> Twin | None:
-    """None if the link was lost for so long that the rig's answers cannot be read."""
-    rig, sampler = session.rig, session.sampler
-    now = sampler.latest
-    holding = round(now.heat - now.cool, 1) * (not is_in_mid_move(sampler.reading, brief.test))
-    if brief.swing:
-        holding = round(float(np.mean(brief.swing.heat - brief.swing.cool)), 1)
-    moves = identify(brief, log, holding if brief.holding is None else brief.holding, prior)
-
-    def answer(samples: Samples) -> Order | Twin:
-        try:
-            return moves.send(samples)
-        except StopIteration as end:
-            rough: Twin = end.value
-            return rough
-        except Trip:
-            raise
-        except HiltuneError as error:
-            # A rig that does not answer must not be handed back to its controller.
-            raise Trip(Fault.NO_RESPONSE, str(error)) from error
-
-    with sampler.record("pulses") as recording:
-        step: Order | Twin = next(moves)
-        longest_wait, vetted = 0.0, None
-        foretold: Twin | None = None
-        while isinstance(step, Order):
-            if step.twin and step.twin is not foretold and rig.search.method == "guided":
-                foretold = step.twin
-                session.expect_to_end(seconds_to_go(session, foretold, *_TO_GO[rig.search.quick]))
-            longest_wait = max(longest_wait, step.wait)
-            if log.fitted and log.fitted is not vetted:
-                # A twin that is refused is no sign that the rig has answered.
-                vetted, known, log.twin = log.fitted, log.twin, None
-                sampler.guard.vet(vetted, (log.record().heat.max(), log.record().cool.max()))
-                log.twin = known
-            try:
-                _obey(sampler, step)
-            except Surprise as surprise:
-                if not step.twin:
-                    raise
-                log.interrupt(surprise)
-                _rest_unjudged(session, step.twin)
-            samples = _samples_since(sampler, now.time)
-            if recording.longest_gap > max(_GAP_WAITS * longest_wait, retry_time(rig)):
-                sampler.manual(0)
-                recording.result = Outcome(status="void", reason="The link was lost for too long.")
-                return None
-            now, doubted = sampler.latest, log.doubt
-            step = sampler.meanwhile(partial(answer, samples))
-            if doubted and not (log.doubt or brief.allowed_wait):  # the refit has explained it
-                sampler.owner.distrust(False)
-    return step
-
-
 def first_step(rig: Rig, way: int) -> float:
     """The user's, or else 1 % for each °C between the test and the limit on that side, up to 10."""
     key = "hot_step" if way > 0 else "cold_step"
@@ -313,38 +245,3 @@ def _let_old_pulses_pass(session: Session, brief: Brief) -> None:
         end = sampler.now + wait
         while sampler.now < end and not sampler.guard.near_limit:
             sampler.tick(min(brief.test.sample_period, max(wait / 50, 0.2)))
-
-
-def _obey(sampler: Sampler, order: Order) -> None:
-    guard = sampler.guard
-    if order.twin:
-        guard.expect_roughly(order.twin, sampler.latest.temperature, order.unknown)
-    sampler.manual(0 if guard.near_limit * order.output > 0 else order.output)
-    sampler.tick(order.wait)
-
-
-def _rest_unjudged(session: Session, twin: Twin) -> None:
-    sampler = session.sampler
-    sampler.owner.distrust()
-    with sampler.guard.asking():
-        hold_harmless(session, twin, harmless_output(session, twin), _RESTING)
-    sampler.guard.start_afresh()
-
-
-def _samples_since(sampler: Sampler, since: float) -> Samples:
-    """Each with the output that was in force before it."""
-    rows = sampler.trace(since)
-    read = (rows.time[1:], rows.temperature[1:], rows.setpoint[1:])
-    samples = zip(*read, rows.heat[:-1], rows.cool[:-1], strict=True)
-    return [Sample(*map(float, row)) for row in samples]
-
-
-def _compile(*, unread: bool) -> None:
-    """The first use of the twin takes seconds, which should not pass with the rig in manual."""
-    twin, test = Twin(Channel(1, 3000, 200), None, ambient=20), StepTest(sample_period=100)
-    objective = Objective([twin], test, 400)
-    objective.expect(PAPER_START)
-    objective.sensitivity(PAPER_START)
-    leg = predict_leg(twin, PAPER_START, test, 400, (test.start, test.target))
-    estimate([leg], test.start, cooling=False, controls=[Control(PAPER_START, 400)] * unread)
-    fit_forms([Spell(PAPER_START, leg)], 400, twin.form, cooling=False)

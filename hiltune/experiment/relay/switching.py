@@ -12,9 +12,10 @@ import numpy as np
 
 from hiltune.experiment.relay.evidence import Evidence
 from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
-from hiltune.experiment.relay.sizing import Ahead, Size, Sizer, look_ahead
+from hiltune.experiment.relay.sizing import Size, Sizer
 from hiltune.guard.answer import Push, frozen, unclear
 from hiltune.guard.thresholds import IDLE
+from hiltune.twin.ahead import Ahead, look_ahead
 from hiltune.twin.model import Twin, likely_valve_cycle
 
 ENOUGH_MOVES = 4  # of one channel
