@@ -10,19 +10,29 @@ from hiltune.twin.physics import first_rate
 
 _FURTHEST = 1.5  # steps
 _PUSHES = 2
-# In dead times: a push if the outputs allow, the longest, and the wait for it to arrive.
-_PUSH, _LONGEST, _ARRIVES = 0.6, 4.0, 1.4
+# In dead times: a push if the outputs allow, the longest, the wait for it to arrive, and the record
+# that it is sized from.
+_PUSH, _LONGEST, _ARRIVES, _RECORDED = 0.6, 4.0, 1.4, 2.0
 _SAMPLES_A_DELAY = 10
 
 
 def ahead_of(sampler: Sampler, twin: Twin) -> Ahead:
+    if not _is_recorded(sampler, twin):
+        return Ahead(sampler.guard.forecast, 0.0)
     return look_ahead(twin, sampler.guard.window.trace(), twin.apparent_dead_time)
+
+
+def _is_recorded(sampler: Sampler, twin: Twin) -> bool:
+    """After a break, nobody knows what outputs are still on their way."""
+    return sampler.guard.window.covers(_RECORDED * twin.apparent_dead_time)
 
 
 def land(session: Session, twin: Twin, goal: float) -> None:
     """Leaves the rig in manual at the output that holds it, unless it is too far away to try."""
     sampler, test, delay = session.sampler, session.rig.test, twin.apparent_dead_time
-    if sampler.guard.reactor or not sampler.controller.reads_output:
+    if sampler.guard.reactor or not (
+        sampler.controller.reads_output and _is_recorded(sampler, twin)
+    ):
         return
     with sampler.record("settle"):
         for _ in range(_PUSHES):

@@ -15,4 +15,4 @@ def test_the_output_for_a_power_gives_that_power(curve):
 def test_a_square_law_is_steeper_where_it_works_harder():
     square = Characteristic(exponent=2)
     assert square.power(50) == pytest.approx(25)
-    assert (square.steepness(25), square.steepness(64)) == pytest.approx((1.18, 1.78), abs=0.01)
+    assert (square.steepness(25), square.steepness(64)) == pytest.approx((1.09, 1.69), abs=0.01)

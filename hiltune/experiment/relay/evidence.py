@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hiltune.analysis.model import Trace
-from hiltune.experiment.relay.found import WARMEST_ROOM
+from hiltune.experiment.relay.found import COOLEST_ROOM, WARMEST_ROOM
 from hiltune.experiment.relay.log import Brief, Log, Order, Samples
 from hiltune.twin.estimation.channels import explains, with_cooling_if_needed, without_heater
 from hiltune.twin.estimation.explain import is_credible, plain_fits
@@ -98,6 +98,9 @@ class Evidence:
     def cooling_is_feeble(self) -> bool:
         if not (self.fit and (cold := self.fit.twin.apparent(self.brief.middle).cold)):
             return False
+        fell = self._log.rise(self._log.began, -1) > self.brief.test.step
+        if fell and self._log.trace().temperature.min() < COOLEST_ROOM:
+            return False  # nothing else could have taken the rig there
         # Weak cooling that also comes far later than the heat may only be filling a gap in the fit.
         hot_delay, cold_delay = self.fit.twin.delays
         late = cold_delay > _LATE * hot_delay

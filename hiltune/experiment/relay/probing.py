@@ -15,7 +15,7 @@ _TIMID_SECONDS = 20.0  # a rig that answers within these may be strong, so gets 
 _WAITS_FOR_REST = 3
 _REST, _LONGER = 1.2, 2.5  # times a probe's length: its rest, and the next probe on a moving rig
 _LEVELLED, _STALLED = 8, 3  # times as long as its first answer took
-_LOOKS, _FIRST_LOOK = 4, 1 / 4  # fits in a rest, and the share of it before the first
+_LOOKS, _FIRST_LOOK = 3, 1 / 2  # fits in a rest, and the share of it before the first
 _ENDED, _WAITED = 1.25, 1.45  # delays after which the end of a step has shown, and is waited for
 _RELAY_CYCLES = 60.0  # seconds in which a heater's relay is sure to heed a step, unlike a burst
 _BEFORE_BURSTS = 6.0  # seconds
@@ -209,7 +209,7 @@ class Probe:
             delay = yield from shown()
             if delay and log.now > ended + _ENDED * delay:
                 return True
-            until = ended + (_WAITED * delay if delay else 2 * (until - ended))
+            until = ended + (_WAITED * delay if delay else longest)
             if not log.now < until <= ended + longest:
                 break
         return False

@@ -14,7 +14,7 @@ from hiltune.twin.model import Coil, Twin
 # The share of the error that a heater must leave, and cooling, which is worse to overlook.
 _NEEDED, _WORTH_KEEPING = 0.8, 0.93
 _EXPLAINED, _UNEXPLAINED = 1.5, 6.0  # as a `misfit`
-_FEEBLE = 0.02  # of the heater's slope
+_FEEBLE = 0.04  # of the heater's slope; an error in the heater's dead time can feign as much
 
 
 def explains(found: Fit) -> bool:
