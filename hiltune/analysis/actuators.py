@@ -51,14 +51,17 @@ class Peak:
     sure: bool
 
 
-def heat_cap(traces: Sequence[Trace]) -> float | None:
-    """The controller's own limit on its heat: a level that it holds while the error changes."""
+def heat_cap(traces: Sequence[Trace], gains: Sequence[float]) -> float | None:
+    """The controller's own limit on its heat: a level that it holds while the error changes.
+
+    `gains` are in % for each °C. Under a wide band, the output hardly follows the error anyway.
+    """
     most = max((float(np.nanmax(each.heat, initial=0)) for each in traces), default=0.0)
-    for trace in traces:
+    for trace, gain in zip(traces, gains, strict=True):
         error = (trace.setpoint - trace.temperature)[trace.heat == most]
         # An integral that has wound up holds it there for a while past the set point too.
         pressed = len(error) >= FEWEST_SAMPLES / 2 and error[: len(error) // 2].min() > 0
-        if 0 < most < 100 and pressed and np.ptp(error) > error.max() / 10:
+        if 0 < most < 100 and pressed and np.ptp(error) > max(error.max() / 10, 1 / gain):
             return most
     return None
 
@@ -73,7 +76,7 @@ def ramp_rate(
     """
     heat, cool = np.append(before[0], leg.heat[1:]), np.append(before[1], leg.cool[1:])
     # Past a saturated output, the integral depends on the controller's anti-windup.
-    flat_out = (heat >= (heat_cap([leg]) or law.max_heat)) | (cool >= 100)
+    flat_out = (heat >= (heat_cap([leg], [law.heat_gain]) or law.max_heat)) | (cool >= 100)
     spent = flat_out | ((heat + cool <= 0) & (law.bias >= 0))
     rows = slice(1 + int(np.append(spent[1:], True).argmax()))
     heat, cool, time = heat[rows], cool[rows], leg.time[rows] - leg.time[0]

@@ -66,7 +66,7 @@ class Response:
         sign, push = 1 if miss > 0 else -1, self._astray
         pushed = sign * (window.heat[-1] - window.cool[-1])
         # A move that the other channel is making is no move the wrong way.
-        if not (miss and push and push.sign == sign) or pushed < -at.SURPLUS:
+        if not (miss and push and push.sign == sign) or pushed < -at.IDLE:
             self._astray = Push(sign, time, level, has_worked=True)
             return None
         push.see(time, level)

@@ -89,4 +89,6 @@ def test_a_climb_that_is_read_only_now_and_then_is_not_taken_for_a_relay():
 def test_a_cap_is_seen_although_a_wound_up_integral_holds_it_past_the_set_point():
     time = np.arange(60.0)
     heat = np.where(time < 50, 46.0, 20.0)
-    assert heat_cap([Trace(time, 25 + time / 7, 0 * time + 30, heat, 0 * time)]) == 46
+    trace = Trace(time, 25 + time / 7, 0 * time + 30, heat, 0 * time)
+    assert heat_cap([trace], [10]) == 46
+    assert heat_cap([trace], [0.1]) is None  # so wide a band would not have moved it anyway

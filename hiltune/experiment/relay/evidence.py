@@ -20,6 +20,7 @@ _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the reco
 _LATE = 3.0  # times the heater's delay; such cooling must be as many times stronger to be kept
 _FAIR_TRIAL = 50.0  # % that shows any channel worth having
 CONCLUSIVE = 2.5  # valve cycles of cooling, after which one that does nothing is not there
+_LATELY = 5  # dead times
 _WEAK = 0.5  # of the cooling's slope; such a heater may only have been below its threshold
 _IMPOSSIBLE = 1e4  # °C in a dead time, at full output
 _BRIEFEST = 0.5  # dead times, in which a pulse of cooling may cross the test
@@ -62,7 +63,9 @@ class Evidence:
         self._used |= {1} if not fit.structure.heats else set()  # it mirrors the fan
         if log.doubt:
             # A young twin is often wrong. But no twin explains a rig that broke along the way.
-            if not is_credible(fit, log.twin):
+            # An old event does not explain away a doubt of the cooling, but may hide a lost probe.
+            lately = log.now - _LATELY * twin.apparent_dead_time
+            if not is_credible(fit, log.twin, lately if log.doubt.sign < 0 else -math.inf):
                 raise log.doubt
             log.doubt = log.twin = None
         self.heater_was_known |= self.knows(1)

@@ -11,6 +11,7 @@ from collections.abc import Generator
 import numpy as np
 
 from hiltune.experiment.relay.evidence import Evidence
+from hiltune.experiment.relay.found import COOLEST_ROOM
 from hiltune.experiment.relay.log import Log, Moves, Order, Samples, straying
 from hiltune.experiment.relay.sizing import Size, Sizer
 from hiltune.guard.answer import Push, frozen, unclear
@@ -94,7 +95,11 @@ class Relay:
         if series.moved < 0 and series.is_backward(log.noise_floor() + allowed):
             # Far from the room, too much holding output undoes brief pushes of the other channel.
             if series.sign * log.mean_output(series.began) > 0:
-                raise series.surprise(log.noise_floor())
+                surprise = series.surprise(log.noise_floor())
+                # A cold rig also warms under the foot of a curved valve, which a refit would show.
+                if series.sign > 0 or log.temperature + series.moved > COOLEST_ROOM:
+                    raise surprise
+                log.doubt = log.doubt or surprise
             self._series = None
 
     def look_ahead(self, twin: Twin) -> Ahead:

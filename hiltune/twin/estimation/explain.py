@@ -227,13 +227,15 @@ def _rounding(record: Sequence[Segment]) -> float:
     return min(min(resolution(segment.reading) for segment in record), 1.0) / math.sqrt(12)
 
 
-def is_credible(found: Fit, before: Twin | None) -> bool:
+def is_credible(found: Fit, before: Twin | None, since: float = -math.inf) -> bool:
     """Whether a fit explains a surprise, and has not merely bent itself round a broken rig.
 
-    A long delay can make any wrong answer look like a late one.
+    A long delay can make any wrong answer look like a late one. Nothing may have been set aside
+    `since` that time.
     """
     record = found.problem.record
     share = found.error / np.ptp(np.concatenate([each.reading for each in record]))
     fits = share < _FINE or (share < _ROUGH and misfit(record, found) < _ROUGHLY_EXPLAINED)
     slower = before and max(found.twin.delays) > _UNLIKE_DELAYS * max(before.delays)
-    return bool(fits and not slower and not any(each.disturbed for each in record))
+    patched = any(ended > since for each in record for _, ended in each.disturbed)
+    return bool(fits and not slower and not patched)

@@ -63,7 +63,9 @@ def fit_forms(spells: Sequence[Spell], span: float, stated: Form, *, cooling: bo
     if any(jolts(each, span) for each in spells):
         stated = replace(stated, unfiltered=True)
         spells = [each for each in spells if not each.settings.td] or spells
-    if cap := heat_cap([each.trace for each in spells]):
+    if cap := heat_cap(
+        [each.trace for each in spells], [Law.of(s.settings, span).heat_gain for s in spells]
+    ):
         stated = replace(stated, max_heat=cap)
     if not cooling:
         stated = replace(stated, idle_cooling=any(each.trace.cool.any() for each in spells))
