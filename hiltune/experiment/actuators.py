@@ -22,6 +22,7 @@ from hiltune.rig.file import Rig
 from hiltune.session.session import Session
 
 _LAST_RECORDS = 10  # a whole identification, or the last five runs
+_FAR_OFF = 8.0  # as a misfit; twice the worst of 600 simulated rigs without a compressor
 _RELAY_LOOK = 300.0  # seconds: ten cycles of a slow relay
 _LEAST_WEIGHT = 0.2
 _LEAST_RIPPLE = 1 / 8  # of the band
@@ -73,6 +74,15 @@ class Actuators:
         ):
             look = partial(_cooling, self._rig, [store.trace(run.id)], model, ambient)
             self._heed_peak(self._sampler.meanwhile(look)[1])
+
+    def check_whole_record(self, model: Model) -> None:
+        """Pauses split the record, and a compressor may show only across them."""
+        store, stored = self._session.store, self._session.stored()
+        if stored.estimate and stored.estimate.misfit > _FAR_OFF and not stored.settings_in_force:
+            whole = [store.trace(run.id) for run in store.runs(stored.id)]
+            look = partial(_cooling, self._rig, whole, model, stored.ambient)
+            if run := self._sampler.meanwhile(look)[0]:
+                raise compressor_found(run)
 
     def _heed_peak(self, peak: Peak | None) -> None:
         stored = self._session.stored()

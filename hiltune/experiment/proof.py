@@ -70,6 +70,7 @@ def prove_outputs(session: Session, space: Space) -> bool:
         return False  # a pulse of heat would turn off the cooling that holds a stuck heater
     session.phase("checking the rig")
     Actuators(session).check_each_run(model)
+    Actuators(session).check_whole_record(model)
     twin = sampler.guard.twin or Twin.from_model(model, test.target)
     if not window.covers(2 * _LEAD_DELAYS * model.dead_time) or sampler.reading.mode != "auto":
         Regulator(session, model, space).bring_to(test.start)

@@ -9,6 +9,7 @@ import numpy as np
 from hiltune.analysis.model import Trace
 from hiltune.experiment.relay.found import COOLEST_ROOM, WARMEST_ROOM
 from hiltune.experiment.relay.log import Brief, Log, Order, Samples
+from hiltune.guard.answer import unclear
 from hiltune.twin.estimation.channels import explains, with_cooling_if_needed, without_heater
 from hiltune.twin.estimation.explain import is_credible, plain_fits
 from hiltune.twin.estimation.fit import Fit
@@ -16,6 +17,7 @@ from hiltune.twin.estimation.record import segments
 from hiltune.twin.model import MASKING, Twin, likely_valve_cycle
 
 ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
+_WELL_KNOWN, _CHANGED = 0.05, 3.0  # the same; and a factor by which such a heater does not change
 _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
 _LATE = 3.0  # times the heater's delay; such cooling must be as many times stronger to be kept
 _FAIR_TRIAL = 50.0  # % that shows any channel worth having
@@ -42,6 +44,7 @@ class Evidence:
         self.heater_was_known = False
         self._start = prior  # where a fit sets out from, if there is none yet
         self.is_explained = False
+        self._well_known: Twin | None = None  # the latest twin that was sure of the heater
         self._used = set[int]()  # the channels that were on in the fit's record
 
     @property
@@ -68,6 +71,7 @@ class Evidence:
             if not is_credible(fit, log.twin, lately if log.doubt.sign < 0 else -math.inf):
                 raise log.doubt
             log.doubt = log.twin = None
+        self._check_the_heater(twin)
         self.heater_was_known |= self.knows(1)
         known = [way for way in self.ways if self.knows(way)]
         if len(known) == len(self.ways):
@@ -76,6 +80,15 @@ class Evidence:
             log.twin, log.unknown = twin, -known[0]
         yield from log.catch_up()
         return twin
+
+    def _check_the_heater(self, twin: Twin) -> None:
+        """One that was well known and is now far later and far weaker has lost its stirrer."""
+        before = self._well_known
+        if before and twin.delays[0] > _CHANGED * before.delays[0]:
+            if _CHANGED * twin.hot.slope < before.hot.slope:
+                raise unclear(1, has_worked=True)
+        elif self.spread(1) < _WELL_KNOWN and self.is_explained:
+            self._well_known = twin
 
     def _is_possible(self, fit: Fit) -> bool:
         """With a delay longer than the latest push, a fit can give a channel any strength."""

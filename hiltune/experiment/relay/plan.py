@@ -52,19 +52,19 @@ class _Identification:
         log, relay = self._log, self._relay
         twin = (yield from self._from_swing()) or (yield from self._from_log())
         twin = twin or self._prior or (yield from self._feel(relay.resting))
-        stuck, near = (
-            False,
-            _FEWEST_NEAR * bool(self._brief.logged and relay.made),
-        )
+        stuck, last, near = False, 0, _FEWEST_NEAR * bool(self._brief.logged and relay.made)
         for left in range(_MOST_MOVES, 0, -1):
             ahead = relay.look_ahead(twin)
             way = self._next_way(ahead.temperature, near, must_end=stuck or left <= ENOUGH_MOVES)
             if not way:
                 break
+            # Cooling also shows nothing once the stirrer has stopped, which the heater would tell.
+            is_unproven = last < 0 or relay.unanswered
+            way = last = 1 if is_unproven and self._cooling_is_in_doubt else way
             began = log.now
             stuck = yield from relay.move(twin, way, ahead)
             near += self._brief.fence(-1) < log.temperature < self._brief.fence(1)
-            if way < 0 and self._cooled_in_silence(began):
+            if way < 0 and log.unchanged_for > log.now - began:
                 # There may be no cooling; but before more is tried, the reading must show life.
                 yield from relay.move(twin, 1, relay.look_ahead(twin))
                 if log.unchanged_for > log.now - began:
@@ -73,12 +73,11 @@ class _Identification:
             twin = (yield from self._weigh_the_channels()) or twin
         return (yield from self._conclude(twin))
 
-    def _cooled_in_silence(self, began: float) -> bool:
-        """As it also would with the probe out of the bath, or the stirrer stopped."""
-        log, relay = self._log, self._relay
-        is_still = max(log.rise(began, 1), log.rise(began, -1)) < log.noise_floor()
-        is_repeated = relay.heater_works and relay.made[-1] > 1 and not relay.has_learnt(-1)
-        return log.unchanged_for > log.now - began or (is_still and is_repeated)
+    @property
+    def _cooling_is_in_doubt(self) -> bool:
+        relay = self._relay
+        is_feeble = self._evidence.cooling_is_feeble and relay.needs_a_fair_trial(-1)
+        return is_feeble and relay.heater_works
 
     def _next_way(self, coming: float, moves_near: int, *, must_end: bool) -> int:
         """0 if the test is over. A channel that is still to be learnt goes first, given room."""

@@ -55,7 +55,7 @@ class Relay:
         self._room = log.temperature if at_rest else math.nan
         self._series: Push | None = None  # since the pushes last changed their way
         self._last_delay = 0.0  # by which the present move is timed
-        self._unanswered = 0  # pushes of heat in a row
+        self.unanswered = 0  # pushes of heat in a row
         self._seen_lower = False
         self._cooling_dose = 0.0  # % × s, of its largest push
 
@@ -217,9 +217,9 @@ class Relay:
         wanted = distance
         if not (at_its_end and way * (brief.goal(-way) - was) > 0):  # not on the way to the test
             wanted = min(distance, max(_CLEAR * log.noise_floor(), _PUSH * delay * rate))
-        longest = delay * (_LONGEST if at_its_end else _PUSH * (1 + self._unanswered))
+        longest = delay * (_LONGEST if at_its_end else _PUSH * (1 + self.unanswered))
         seconds = min(wanted / rate, longest)
-        if way > 0 and self._unanswered and self.heater_works:
+        if way > 0 and self.unanswered and self.heater_works:
             seconds = max(seconds, _RELAY_CYCLE + log.period)
         return seconds, at_its_end and seconds >= longest
 
@@ -235,7 +235,7 @@ class Relay:
         lower = output < log.burst
         # After a silence, only one that a good fit foretold says nothing against the rig.
         excused = holds and self._evidence.is_explained and self._evidence.knows(1)
-        excused |= (holds or lower or unheard) and not self._unanswered
+        excused |= (holds or lower or unheard) and not self.unanswered
         rise = log.rise(push.began)
         if must_gain and push.is_reversed(log.noise_floor()):  # perhaps only a lifted lid
             self.largest[way] = min(self.largest[way], abs(output) / _GROWTH)
@@ -327,12 +327,12 @@ class Relay:
         """Silence may mean that the probe is out of the bath, so it never leads to more heat."""
         noise_floor = self._log.noise_floor()
         if rise > max(noise_floor, due / 4):
-            self._unanswered, self.heater_works = 0, True
+            self.unanswered, self.heater_works = 0, True
             return True
         if excused:
             return True
-        self._unanswered += 1
-        if due > max(1.0, 4 * noise_floor) or self._unanswered > (1 if self.heater_works else 3):
+        self.unanswered += 1
+        if due > max(1.0, 4 * noise_floor) or self.unanswered > (1 if self.heater_works else 3):
             self._log.doubt = self._log.doubt or unclear(1, has_worked=self.heater_works)
         # What held the rig before the test can do it no harm.
         brief = self._evidence.brief
