@@ -3,6 +3,7 @@
 import math
 
 from hiltune.analysis.model import Trace
+from hiltune.analysis.rules import band_of
 from hiltune.campaign.previous import tunings
 from hiltune.experiment.relay.evidence import CONCLUSIVE, cycles_of_cooling
 from hiltune.experiment.relay.run import first_step
@@ -21,6 +22,7 @@ PROCEDURE = {"span", "identify", "test", "search"}  # the tables that a resumed 
 _LEG_DEAD_TIMES, _SAMPLES_A_DEAD_TIME = 60, 8
 _CROSSINGS = 3  # a leg lasts at least so many times as long as the step takes at full output
 _USUAL_BAND = 0.2
+_UNSEEN_LOOP_GAIN = 0.25  # over one delay, at the heater's strength; four times that is stable
 _FULL_ENOUGH = 0.8  # of the most output
 _STEP_RISE = 15.0  # °C that one of Broida's steps aims for
 _NO_COOLING = Rank.DOUBT.of(
@@ -31,8 +33,8 @@ _NO_COOLING = Rank.DOUBT.of(
 _UNMEASURED = Rank.DOUBT.of(
     "Cooling could be given only briefly or gently, as on a rig that falls quickly with its heat "
     "off, and a valve may miss that. So hiltune cannot tell whether it has any: only the heater is "
-    "tuned, and the cool band is left as it was. If the rig should have cooling, check that it "
-    "runs. To tune it too, use a larger test.step."
+    "tuned, and the cool band is only widened if it looks too narrow. If the rig should have "
+    "cooling, check that it runs. To tune it too, use a larger test.step."
 )
 _NO_HEATING = Rank.DOUBT.of(
     "No heating was found: the rig warms itself, so only the cooling is tuned. If it should have a "
@@ -95,7 +97,9 @@ def adopt(session: Session, twin: Twin | None) -> None:
         if twin.cold is None:
             found["cold_step"] = 0.0
             if has_cooling(rig, sampler.controller):
-                session.warn(_NO_COOLING if _cooling_had_its_chance(session, twin) else _UNMEASURED)
+                is_sure = _cooling_had_its_chance(session, twin)
+                session.warn(_NO_COOLING if is_sure else _UNMEASURED)
+                rig = rig if is_sure else _with_a_safe_cool_band(session, twin)
         if not twin.heater.fitted:
             session.warn(_NO_HEATING)
     elif rig.search.method != "guided":
@@ -107,6 +111,17 @@ def adopt(session: Session, twin: Twin | None) -> None:
     stored = session.stored()
     own = session.rig.changed(test={"start": stored.test.start}) if rig.test.temperatures else None
     session.note(found=stored.found | found, **procedure(own or session.rig))
+
+
+def _with_a_safe_cool_band(session: Session, twin: Twin) -> Rig:
+    """The band that was found may be the very cause of a swing."""
+    rig, space = session.rig, session.space
+    gain = _UNSEEN_LOOP_GAIN / (twin.hot.slope * twin.apparent_dead_time)
+    band = space.axis("xp_c").snap(band_of(gain, rig.span))
+    is_ours = "xp_c" in space.free and "xp_c" not in rig.search.narrowing()
+    if not is_ours or band <= session.sampler.found.settings.xp_c:
+        return rig
+    return rig.changed(search={"pin": rig.search.pin.given() | {"xp_c": band}})
 
 
 def _cooling_had_its_chance(session: Session, twin: Twin) -> bool:

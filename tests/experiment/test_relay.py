@@ -1,8 +1,11 @@
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 
+from hiltune.analysis.model import Sample
 from hiltune.errors import HiltuneError
+from hiltune.experiment.relay.log import Log
 from plant_sim.config import SimConfig
 from plant_sim.faults import Fault
 from plant_sim.rig import Rig
@@ -214,3 +217,15 @@ def test_wiring_that_is_swapped_on_a_strong_rig_is_stopped_short_of_the_opposite
     rig.set_output(0)
     rig.advance(100)
     assert rig.trough > 0
+
+
+def test_cooling_whose_samples_are_forgotten_is_not_taken_to_have_been_refused():
+    log = Log(Sample(0, 25, 25, 0, 0), 1.0)
+    for output in (-10, 0):
+        moves = log.hold(output, 10, lambda: False)
+        with suppress(StopIteration):
+            order = next(moves)
+            while True:
+                order = moves.send([Sample(log.now + order.wait, 25, 25, 0, -output)])
+    log.forget(log.now - 5)
+    assert not log.cooling_refused

@@ -213,6 +213,7 @@ class Log:
 
     def forget(self, before: float) -> None:
         self._samples = [sample for sample in self._samples if sample.time >= before]
+        self._asked_to_cool = 0  # the samples that showed the cooling may be gone
 
     def rise(self, since: float, way: int = 1) -> float:
         """The largest move that way from any reading since then to a later one, spikes aside."""

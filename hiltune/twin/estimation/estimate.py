@@ -28,6 +28,8 @@ _BRIEF_COOLING = 0.6
 # So many twins, which is enough to hold the search back, take cooling that was hardly used to be
 # so many times as strong as the heater. That fades with each cycle that a valve may have.
 _WARY, _MISSED_COOLING = 2, 4.0
+# A coil on tap water passes for a channel, but is so much stronger at the top of a 5 °C test.
+_NEAR_COOLANT = 0.15
 
 
 def _ranked(
@@ -136,6 +138,7 @@ def _draw(found: Fit, generator: np.random.Generator, *, wary: bool) -> Twin:
         cycle = likely_valve_cycle(problem.delay)
         missed = values["hot_slope"] + math.log(_MISSED_COOLING) - cooled / cycle
         values["cold_slope"] = max(values["cold_slope"], missed)
+        values["cold_slope"] += _NEAR_COOLANT * (found.structure.cold == "two-channel")
         if not problem.valve_cycle:
             values["cold_delay"] = math.log(math.exp(values["cold_delay"]) + cycle / 4)
     return parameters.latest_twin(values)
