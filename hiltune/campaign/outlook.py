@@ -21,6 +21,7 @@ from hiltune.session.cascade import uses_cascade
 
 # Dead times that most campaigns lie between: `benchmarks.trust` prints them for each rig.
 _QUICK, _GUIDED, _A_SIMPLEX_RUN, _A_VISIT = (10, 45), (35, 160), (25, 80), (10, 45)
+_CAPPED = 2  # times as long, under the wide bands that limits.max_output calls for
 
 
 @dataclass(frozen=True)
@@ -70,4 +71,5 @@ def _seconds(rig: Rig, store: Store | None) -> tuple[float, float] | None:
         runs = search.max_runs + search.baseline + 2  # Broida's steps take as long as two
         counts = (runs * _A_SIMPLEX_RUN[0], runs * _A_SIMPLEX_RUN[1])
     least, most = (n + visits * more for n, more in zip(counts, _A_VISIT, strict=True))
+    most *= _CAPPED if rig.limits.max_output < 100 else 1
     return round(least * model.dead_time), round(most * model.dead_time)

@@ -4,7 +4,9 @@ from hiltune.session.session import Session
 from hiltune.twin.model import Twin
 from hiltune.twin.physics import travel_seconds
 
-_UNHURRIED = 2.0  # times as long as at full output, that a loop takes over a step
+# Times as long as at its most output, that a loop takes over a step. Under limits.max_output the
+# bands must be wide, and the rig is slow to settle before each run too.
+_UNHURRIED, _CAPPED = 2.0, 7.0
 
 
 def seconds_to_go(session: Session, twin: Twin, dead_times: float, runs: float) -> float:
@@ -13,4 +15,5 @@ def seconds_to_go(session: Session, twin: Twin, dead_times: float, runs: float) 
     way_there = travel_seconds(twin, sampler.latest.temperature, test.start, sampler.max_output)
     ends = (test.start, test.target)
     legs = sum(travel_seconds(twin, *each, sampler.max_output) for each in (ends, ends[::-1]))
-    return dead_times * twin.apparent_dead_time + way_there + runs * _UNHURRIED * legs
+    slowness = _CAPPED if session.rig.limits.max_output < 100 else _UNHURRIED
+    return dead_times * twin.apparent_dead_time + way_there + runs * slowness * legs

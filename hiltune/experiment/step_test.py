@@ -109,6 +109,8 @@ class Trials:
             try:
                 self._steady_at(self._test.start, settings)
                 sampler.await_batch(self._test.target)
+                if self.regulator.twin and sampler.controller.may_round:
+                    settings = sampler.reading.settings  # a driver may round them unannounced
             except Misbehaving as error:
                 reason = f"before the step, {error}"
                 trouble = Misbehaving(reason, self._test.step + error.size)

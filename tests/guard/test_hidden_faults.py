@@ -55,8 +55,9 @@ def test_a_coolant_that_is_warmer_than_the_room(lab_with, method, coolant):
     lab = lab_with(plant, search={"method": method, "max_runs": 1})
     cold = lab.tune()["model"]["cold"]
     lab.assert_ended("finished")
-    true_slope = 150 * (30 - coolant) / 2000 / 100
-    assert cold["gain"] / cold["time_constant"] == pytest.approx(true_slope, rel=0.25)
+    # One run cools mostly near the start, so the slope may be that of any part of the test.
+    at_start, at_target = (150 * (end - coolant) / 2000 / 100 for end in (25, 30))
+    assert at_start < cold["gain"] / cold["time_constant"] < 1.25 * at_target
 
 
 @pytest.mark.parametrize("temperature", [27, 33, 45])

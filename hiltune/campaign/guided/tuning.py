@@ -31,6 +31,7 @@ from hiltune.twin.optimise import Caps
 # Dead times and runs to go, before the first run and before a later one. The former hold the
 # settling, the measurement of the margin and the last check.
 _TO_GO = ((42, 1.5), (32, 1.0))
+_TO_CONFIRM = 20  # dead times: the margin and the last check
 _FAR_SLOWER = 1.5
 _TOLERATED = 0.15  # of the cap on Ms, by which settings in daily use may pass it
 _WORTH_A_RUN = 0.03  # of Ms, beyond its cap
@@ -56,6 +57,7 @@ class GuidedMethod:
         """The quick method: settings from the twin alone."""
         if ramp := self._adviser.twin.form.ramp:  # a run's leg would show it better
             self.trials.regulator.actuators.heed_ramp(ramp / 60, self.trials.regulator.model)
+        self._session.expect_to_end(self._adviser.twin.apparent_dead_time)
         self._session.phase("searching on the twin")
         optimum = self._meanwhile(partial(self._adviser.optimum, []))
         forecast = self._meanwhile(partial(self.forecast, optimum.settings))
@@ -170,6 +172,7 @@ class GuidedMethod:
         if not ((best := stored.best) and stored.estimate):
             return False
         margins = self._meanwhile(partial(self._own_margins, best.settings))
+        session.expect_to_end(_TO_CONFIRM * twin.apparent_dead_time)
         if not make_small_moves(session, self.trials, twin, best.settings, margins):
             return False
         measure = partial(with_measured_margins, stored.estimate, session.store, stored)
