@@ -23,6 +23,7 @@ _BOLDNESS = (1, 2, 2)
 _ANSWERED = {1: 0.3, -1: 0.1}
 _PAST_THE_ROOM, _SPARE = 5.0, 12.0  # °C; the latter from a limit
 _BACKWARD = 0.15
+_RETREAT = 3.0  # times as far as the last pulse, that the next may take the rig
 _BELIEVABLE = 4.0  # times the move due; more than this was not the pulse's doing
 
 
@@ -57,7 +58,10 @@ def ask_the_rig(session: Session, surprise: Surprise) -> None:
             )
             unfelt += share.most < _ANSWERED[way]
             # One silence is not enough, as the lid may have come off during that very pulse.
-            if _ANSWERED[way] <= share.least < _BELIEVABLE or unfelt == 2:
+            # But if the wiring is swapped, a bolder pulse could reach the opposite limit.
+            lost, room = way * (since[0] - since[-1]), way * (since[-1] - guard.bound(-way))
+            is_last = unfelt == 2 or (share.most < -_BACKWARD and _RETREAT * lost > room)
+            if _ANSWERED[way] <= share.least < _BELIEVABLE or is_last:
                 break
         else:
             share = Share.pooled(shares)
