@@ -18,6 +18,7 @@ from hiltune.twin.model import MASKING, Twin, likely_valve_cycle
 
 ROUGHLY_KNOWN = 0.35  # relative error of a channel's slope and delay
 _WELL_KNOWN, _CHANGED = 0.05, 3.0  # the same; and a factor by which such a heater does not change
+_COLLAPSED = 8.0  # the same for the cooling, which does weaken near its coolant
 _FEEBLE = 0.06  # of the heater's slope; weaker cooling is kept only if the record needs it
 _LATE = 3.0  # times the heater's delay; such cooling must be as many times stronger to be kept
 _FAIR_TRIAL = 50.0  # % that shows any channel worth having
@@ -45,6 +46,7 @@ class Evidence:
         self._start = prior  # where a fit sets out from, if there is none yet
         self.is_explained = False
         self._well_known: Twin | None = None  # the latest twin that was sure of the heater
+        self._sure_cooling = 0.0  # the latest slope that a fit was sure of
         self._used = set[int]()  # the channels that were on in the fit's record
 
     @property
@@ -72,6 +74,7 @@ class Evidence:
                 raise log.doubt
             log.doubt = log.twin = None
         self._check_the_heater(twin)
+        self._check_the_cooling(twin)
         self.heater_was_known |= self.knows(1)
         known = [way for way in self.ways if self.knows(way)]
         if len(known) == len(self.ways):
@@ -89,6 +92,15 @@ class Evidence:
                 raise unclear(1, has_worked=True)
         elif self.spread(1) < _WELL_KNOWN and self.is_explained:
             self._well_known = twin
+
+    def _check_the_cooling(self, twin: Twin) -> None:
+        """After a stirrer stops, a fit may set the true answers aside, and keep the feeble ones."""
+        slope = twin.cooling_slope(self._log.temperature)
+        has_patches = self.fit and any(each.disturbed for each in self.fit.problem.record)
+        if has_patches and twin.cold and _COLLAPSED * slope < self._sure_cooling:
+            raise unclear(-1, has_worked=True)
+        if self.spread(-1) < _WELL_KNOWN and self.is_explained:
+            self._sure_cooling = slope
 
     def _is_possible(self, fit: Fit) -> bool:
         """With a delay longer than the latest push, a fit can give a channel any strength."""
