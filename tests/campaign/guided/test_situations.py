@@ -224,3 +224,64 @@ def test_cooling_is_not_raised_again_and_again_once_the_stirrer_has_stopped():
     rig = replace(rig_of({}, start=25), config=config, dead_time=365)
     result = enter(rig, "guided", lambda rig: rig.inject(Fault(kind="stirrer-stopped", at=2700)))
     assert result["status"] == "failed" and result["extremes"][0] > rig.limits[0]
+
+
+# The test's start, the limits, the time at which the rig is met, and the rig.
+BROKEN = {
+    "wires swapped on a well-insulated rig": (
+        25,
+        (0, 70),
+        1520,
+        {
+            "plant": {
+                "hot_dead_time": 6.328,
+                "cold_dead_time": 5.481,
+                "hot_gain": 4.646,
+                "hot_time_constant": 2363.0,
+                "cold_gain": 5.109,
+                "cold_time_constant": 1134.0,
+            },
+            "room": {"drift": 2.0, "drift_limit": 1.5},
+            "valve": {"cycle": 0.0},
+            "sensor": {"noise": 0.01074, "quantisation": 0.25},
+            "controller": {"xp_h": 1.2, "xp_c": 2.8, "ti": 28.0, "anti_windup": "clamp"},
+            "faults": [{"kind": "swapped-wiring", "at": 1839}],
+        },
+    ),
+    "a stirrer that stops below zero, after a lifted lid": (
+        -17,
+        (-37, 40),
+        0,
+        {
+            "plant": {
+                "model": "energy-balance",
+                "hot_dead_time": 63.34,
+                "cold_dead_time": 77.6,
+                "capacity": 9721.0,
+                "loss": 12.75,
+                "coil": 77.71,
+                "coolant": -39.89,
+                "second_mass": 0.4417,
+                "second_mass_lag": 725.5,
+            },
+            "room": {"drift": -0.3151, "drift_limit": 1.5},
+            "valve": {"cycle": 7.0},
+            "sensor": {"noise": 0.01098, "quantisation": 0.1},
+            "controller": {"setpoint": -17.0, "xp_h": 5.9, "xp_c": 12.0, "ti": 692.0},
+            "faults": [
+                {"kind": "lid-off", "at": 527.0, "duration": 382.2, "value": 4.217},
+                {"kind": "stirrer-stopped", "at": 1109},
+            ],
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_a_rig_that_breaks_early_is_kept_inside_its_limits(name):
+    start, limits, met_at, tables = BROKEN[name]
+    config = SimConfig(**tables)
+    rig = replace(rig_of({}, start, met_at), config=config, dead_time=delay_of(config))
+    result = enter(replace(rig, limits=limits), "guided")
+    assert result["status"] == "failed"
+    assert limits[0] < result["extremes"][0] and result["extremes"][1] < limits[1]
