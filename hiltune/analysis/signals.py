@@ -152,6 +152,11 @@ class Trend:
     length: float  # seconds
 
 
+def renewals(readings: Array) -> NDArray[np.bool_]:
+    """The rows with a new value. Each step of an averaged reading took as long as its wait."""
+    return np.append(True, np.diff(readings) != 0)
+
+
 def trend(time: Array, values: Array) -> Trend:
     centred = time - time.mean()
     mean, spread = float(values.mean()), float(centred @ centred)

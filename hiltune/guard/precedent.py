@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiltune.analysis.model import Array
+from hiltune.analysis.signals import renewals
 from hiltune.errors import Surprise
 from hiltune.guard import thresholds as at
 from hiltune.guard.answer import slowed, unclear
@@ -49,8 +50,7 @@ class _Answer:
         if len(rows := np.array([*known])) < 2 or self._sign not in twin.ways:
             return None
         (time, level, heat, cool), sign = rows.T, self._sign
-        # An averaged reading is renewed in steps, each of which took as long as the wait for it.
-        renewed = np.append(True, np.diff(level) != 0)
+        renewed = renewals(level)
         level = np.interp(time, time[renewed], level[renewed])
         slack = at.SHARE_OF_DELAY * max(twin.delays) + at.RELAY_LEAD
         longer = np.union1d(time, time + slack)

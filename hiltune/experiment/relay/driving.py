@@ -8,9 +8,7 @@ from hiltune.analysis.model import Channel, Sample, StepTest
 from hiltune.errors import Fault, HiltuneError, Surprise, Trip
 from hiltune.experiment.duration import seconds_to_go
 from hiltune.experiment.pause import harmless_output, hold_harmless
-from hiltune.experiment.relay.found import (
-    is_in_mid_move,
-)
+from hiltune.experiment.relay.found import is_in_mid_move
 from hiltune.experiment.relay.log import Brief, Log, Order, Samples
 from hiltune.experiment.relay.plan import identify
 from hiltune.experiment.settling import retry_time

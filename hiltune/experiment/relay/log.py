@@ -150,7 +150,7 @@ class Log:
         self.unknown = 0
         self.answered_in: float | None = None  # seconds of heat, at the rig's first answer
         self.cooled_in: float | None = None  # the same, of cooling
-        self.first_rise = math.inf  # °C, of that answer to heat
+        self.first_rise = math.inf  # °C, of the first answer to heat
         self.answered_at = 0.0  # the heat that brought that answer, unless it came in bursts
         self.burst = 0.0  # the output in bursts of which it first answered, if it took those
         self.doubt: Surprise | None = None  # which ends all moves, until a refit has explained it

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiltune.analysis.model import Trace
+from hiltune.analysis.signals import renewals
 from hiltune.experiment.relay.found import is_far_from_the_room
 from hiltune.experiment.relay.log import Brief
 from hiltune.session.sampler import Sampler
@@ -50,8 +51,7 @@ def _runs_away(sampler: Sampler, brief: Brief, turns: list[float]) -> bool:
         return False
     trace, way = sampler.trace(), 1 if error > 0 else -1
     away = np.maximum.accumulate(way * (trace.temperature - trace.setpoint))
-    # An averaged reading moves in steps, each of which took as long as the wait for it.
-    renewed = np.append(True, np.diff(trace.temperature) != 0)
+    renewed = renewals(trace.temperature)
     marks = (away[0] + step / 5, away[-1] - step / 5)
     first, last = np.interp(marks, away[renewed], trace.time[renewed])
     gathers = away[0] < step / 5 and first - trace.time[0] > 2 * (sampler.now - last)

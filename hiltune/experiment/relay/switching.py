@@ -324,7 +324,7 @@ class Relay:
         return coming - push.moved > self._evidence.brief.room(-way, push.level) / 2
 
     def _heat_answered(self, rise: float, due: float, *, excused: bool) -> bool:
-        """Silence may mean that the probe is out of the bath, so it never leads to more heat."""
+        """Silence may mean that the probe is out, so heat grows only if it is `excused`."""
         noise_floor = self._log.noise_floor()
         if rise > max(noise_floor, due / 4):
             self.unanswered, self.heater_works = 0, True
